@@ -1,0 +1,75 @@
+"""Inbreeding coefficients and the sparse inverse relationship matrix, from six animals to 100 million.
+
+The names in `__all__`, and `ainvstore.r`, are the public interface. The subpackages are not.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ainvstore._version import __version__
+from ainvstore.errors import (
+    AinvstoreError,
+    AinvstoreWarning,
+    ConvergenceError,
+    DataError,
+    ResourceError,
+    StoreError,
+    UnknownIdError,
+    UsageError,
+)
+
+if _TYPE_CHECKING:
+    from ainvstore.api.checking import Check, check
+    from ainvstore.api.effects import Effect, get_effect, get_nonadditive
+    from ainvstore.api.evaluation import Evaluation, blup
+    from ainvstore.api.explaining import Explanation, explain_ainv, explain_inbreeding, explain_quaas
+    from ainvstore.api.lessons import get_matrix
+    from ainvstore.api.pedigree import Pedigree, read_pedigree
+    from ainvstore.api.relationships import (
+        a_dot,
+        ainv_dot,
+        get_a,
+        get_ainv,
+        getAInv,
+        group_contributions,
+        inbreeding,
+        mendelian_variance,
+    )
+    from ainvstore.api.store import Store, open
+    from ainvstore.api.stores import build, export, report, update
+    from ainvstore.pedigree.problems import PedigreeError, Problem
+
+# Imported on first use, so that the command line starts without numba, dask or scipy.
+_HOMES = {
+    "api.checking": "Check check",
+    "api.effects": "Effect get_effect get_nonadditive",
+    "api.evaluation": "Evaluation blup",
+    "api.explaining": "Explanation explain_ainv explain_inbreeding explain_quaas",
+    "api.lessons": "get_matrix",
+    "api.pedigree": "Pedigree read_pedigree",
+    "api.relationships": "a_dot ainv_dot get_a get_ainv getAInv group_contributions inbreeding mendelian_variance",
+    "api.store": "Store open",
+    "api.stores": "build export report update",
+    "pedigree.problems": "PedigreeError Problem",
+}
+
+__all__ = [
+    "AinvstoreError", "AinvstoreWarning", "Check", "ConvergenceError", "DataError", "Effect", "Evaluation",
+    "Explanation", "Pedigree", "PedigreeError", "Problem", "ResourceError", "Store", "StoreError", "UnknownIdError",
+    "UsageError", "__version__", "a_dot", "ainv_dot", "blup", "build", "check", "explain_ainv", "explain_inbreeding",
+    "explain_quaas", "export", "getAInv", "get_a", "get_ainv", "get_effect", "get_matrix", "get_nonadditive",
+    "group_contributions", "inbreeding", "mendelian_variance", "open", "read_pedigree", "report", "update",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(_import_module(f"{__name__}.{home}"), name)
+    if name == "r":
+        return _import_module(f"{__name__}.r")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "r"]

@@ -1,0 +1,3 @@
+from ainvstore.cli import main
+
+main()

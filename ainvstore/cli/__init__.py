@@ -1,0 +1,41 @@
+"""The command line. Each command imports what it needs when it runs."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+import click
+
+from ainvstore import notes
+from ainvstore.cli.commands import cli
+from ainvstore.errors import AinvstoreError, UsageError
+
+
+def _show(level: notes.Level, text: str) -> None:
+    click.echo(f"warning: {text}" if level == "warning" else text, err=True)
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return 0 for success, 1 for bad data, 2 for bad usage and 130 after Ctrl-C."""
+    try:
+        with notes.listen(_show):
+            return int(cli.main(arguments, "ainvstore", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("interrupted", err=True)
+        return 130
+    except (AinvstoreError, OSError, MemoryError) as error:
+        click.echo(f"error: {str(error) or 'the machine is out of memory; pass a smaller --memory'}", err=True)
+        return 2 if isinstance(error, UsageError) else 1
+
+
+def main() -> None:
+    # The kernels bring their own threads. OpenBLAS's would only spin, and Arrow's own allocator holds on to memory.
+    if sys.argv[1:2] not in (["r"], ["blup"]):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's time limit then ends a run cleanly
+    sys.exit(run())

@@ -1,0 +1,173 @@
+"""The commands."""
+
+import json
+import sys
+from typing import Any
+
+import click
+
+import ainvstore
+from ainvstore.cli import options, summaries
+from ainvstore.exports.names import FORMATS
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(ainvstore.__version__, prog_name="ainvstore")
+def cli() -> None:
+    """Inbreeding coefficients and the sparse inverse relationship matrix of a pedigree of any size."""
+
+
+def _effect(text: str) -> Any:
+    name, own, path = text.partition("=")
+    return ainvstore.Effect.read(path, name) if own else name
+
+
+@cli.command()
+@click.argument("pedigree")
+@click.option("-o", "--output", required=True, metavar="STORE", help="The HDF5 store to write.")
+@click.option("--force", is_flag=True, help="Replace STORE if it exists.")
+@options.resources
+@click.option("--method", type=click.Choice(["auto", "quaas", "meuwissen-luo"]), default="auto", help="For inbreeding.")
+@options.pedigree_file
+@options.structure
+@click.option(
+    "--effect",
+    "effects",
+    multiple=True,
+    metavar="NAME",
+    help="Also store gametic, marked-qtl, dominance, additive-by-additive, or your own as NAME=FILE. Repeatable.",
+)
+@click.option("--recombination", type=float, metavar="RATE", help="Between the marker and the QTL, for marked-qtl.")
+@click.option("-q", "--quiet", is_flag=True, help="Show no progress and no summary.")
+def build(pedigree: str, output: str, effects: tuple[str, ...], quiet: bool, **chosen: Any) -> None:
+    """Compute F and the inverse of A into a store.
+
+    PEDIGREE is a text, gzip, xlsx or Parquet file, a store, or "-" for standard input.
+    """
+    store = ainvstore.build(pedigree, output, effects=[_effect(text) for text in effects], progress=not quiet, **chosen)
+    if not quiet:
+        click.echo(f"wrote {output}\n{summaries.closing_summary(store.info())}", err=True)
+
+
+@cli.command()
+@click.argument("pedigree")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@options.memory
+@options.pedigree_file
+@options.structure
+def check(pedigree: str, as_json: bool, **chosen: Any) -> int:
+    """List every problem of a pedigree. The exit status is 1 if any is an error."""
+    result = ainvstore.check(pedigree, **chosen)
+    for note in result.notes:
+        click.echo(note, err=True)
+    click.echo(json.dumps(result.as_dict(), indent=2) if as_json else repr(result))
+    return 0 if result.ok else 1
+
+
+@cli.command()
+@click.argument("store")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--verify", is_flag=True, help="Also read the whole store, and test every checksum.")
+def info(store: str, as_json: bool, verify: bool) -> None:
+    """Describe a store."""
+    opened = ainvstore.open(store)
+    if verify:
+        opened.verify()
+        click.echo("every checksum is right", err=True)
+    click.echo(json.dumps(opened.info(), indent=2) if as_json else summaries.description(opened.info()))
+
+
+@cli.command()
+@click.argument("store")
+@click.option("--format", required=True, type=click.Choice(FORMATS), metavar="FORMAT", help=f"{', '.join(FORMATS)}.")
+@options.output
+@click.option("--effect", default="additive", metavar="NAME", help="Whose inverse to write.  [default: additive]")
+@click.option("--numbering", metavar="ids|FILE", help="Number the levels by their IDs, or by a file of ID and number.")
+@options.spreadsheet_safe
+@options.memory
+def export(store: str, output: str, **chosen: Any) -> None:
+    """Write F, an inverse or the coded pedigree for another program."""
+    ainvstore.export(store, output, **chosen)
+
+
+@cli.command()
+@click.argument("store")
+@click.argument("pedigree")
+@options.resources
+@options.pedigree_file
+@click.option("-q", "--quiet", is_flag=True, help="Show no progress and no summary.")
+def update(store: str, pedigree: str, quiet: bool, **chosen: Any) -> None:
+    """Add animals to a store, and correct parents.
+
+    PEDIGREE holds the new and the corrected rows; it may hold all the others too.
+    """
+    updated = ainvstore.update(store, pedigree, progress=not quiet, **chosen)
+    if not quiet:
+        click.echo(summaries.closing_summary(updated.info()), err=True)
+
+
+@cli.command()
+@click.argument("store")
+@options.output
+@options.memory
+def report(store: str, output: str, **chosen: Any) -> None:
+    """Write an HTML page that describes a store."""
+    ainvstore.report(store, output, **chosen)
+
+
+@cli.command()
+@click.argument("store")
+@click.argument("records")
+@options.output
+@click.option("--animal", required=True, metavar="COLUMN", help="The column of the animals' IDs.")
+@options.names("--trait", "traits", metavar="COLUMN,...", help="The traits. Repeatable.", required=True)
+@options.names("--factors", metavar="COLUMN,...", help="Fixed effects with levels.")
+@options.names("--covariates", metavar="COLUMN,...", help="Fixed regressions.")
+@click.option("--var-animal", required=True, metavar="VAR", help='A variance, a matrix such as "4,1;1,2", or its file.')
+@click.option("--var-residual", required=True, metavar="VAR", help="The same, for the residual.")
+@click.option("--var-permanent", metavar="VAR", help="Add a permanent environment effect.")
+@click.option("--var-effect", "var_effects", multiple=True, metavar="NAME=VAR", help="Add an effect of the store.")
+@click.option("--reduced", is_flag=True, help="Absorb the animals without progeny.")
+@click.option("--solver", type=click.Choice(["pcg", "direct"]), default="pcg", help="[default: pcg]")
+@click.option("--reliability", is_flag=True, help="Add reliabilities; for small problems.")
+@click.option("--tolerance", type=float, default=1e-10, help="Of the relative residual.  [default: 1e-10]")
+@click.option("--max-iterations", type=click.IntRange(1), default=10_000, help="[default: 10000]")
+@click.option("--fixed-output", metavar="FILE", help="Write every fixed effect to this CSV file.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The records' decimal mark.")
+@options.file_form
+@options.spreadsheet_safe
+@options.memory
+@click.option("--threads", type=click.IntRange(1), help="Threads to use.  [default: all cores]")
+def blup(
+    store: str, records: str, output: str, fixed_output: str | None, spreadsheet_safe: bool, **chosen: Any
+) -> None:
+    """Predict breeding values from a store and records."""
+    from ainvstore.exports.output import refuse_overwriting
+
+    for path in filter(None, (output, fixed_output)):
+        refuse_overwriting(path, records)
+    pairs = [text.partition("=")[::2] for text in chosen.pop("var_effects")]
+    if not all(value for _, value in pairs) or len(dict(pairs)) < len(pairs):
+        raise click.UsageError("--var-effect takes NAME=VAR, such as dominance=0.5, once for each effect")
+    result = ainvstore.blup(store, records, var_effects=dict(pairs), progress=True, **chosen)
+    result.write(output, fixed_output=fixed_output, spreadsheet_safe=spreadsheet_safe)
+    click.echo(repr(result), err=True)
+
+
+@cli.command("r", context_settings={"ignore_unknown_options": True, "allow_interspersed_args": False})
+@click.argument("script", required=False)
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
+def r_command(script: str | None, arguments: tuple[str, ...]) -> None:
+    """Run an R script, or an R console, with the package attached through rpy2."""
+    from ainvstore.r.embedded import run_r
+
+    sys.exit(run_r(script, arguments))
+
+
+@cli.command("install-r")
+@click.option("--library", metavar="DIR", help="The R library.  [default: the first that can be written]")
+def install_r(library: str | None) -> None:
+    """Install the R package, so that library(ainvstore) works in any R session."""
+    from ainvstore.r.installing import install
+
+    click.echo(f"installed the R package in {install(library)}", err=True)

@@ -1,0 +1,43 @@
+"""What the commands print of a store."""
+
+from typing import Any
+
+
+def _table(rows: list[tuple[str, str]]) -> str:
+    width = max(len(name) for name, _ in rows)
+    return "\n".join(f"{name.ljust(width)}  {value}" for name, value in rows)
+
+
+def _main_facts(info: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = [("animals", f"{info['animals']:,}"), ("parents added", f"{info['parents_added']:,}")]
+    rows += [(name, f"{info[name]:,}") for name in ("groups", "metafounders", "clones") if info[name]]
+    rows += [("generations", f"{info['generations']:,}"), ("mean F", f"{info['mean_inbreeding']:.6g}")]
+    rows += [("largest F", f"{info['max_inbreeding']:.6g}")]
+    rows += [("variants", ", ".join(info["variants"]))] * bool(info["variants"])
+    return rows + [
+        (name, f"{effect['levels']:,} levels, {effect['nonzeros']:,} cells in one triangle of the inverse")
+        for name, effect in info["effects"].items()
+    ]
+
+
+def closing_summary(info: dict[str, Any]) -> str:
+    times = ", ".join(f"{stage} {seconds:.2f} s" for stage, seconds in info["provenance"]["seconds"].items())
+    return _table([*_main_facts(info), ("time", times)])
+
+
+def description(info: dict[str, Any]) -> str:
+    origin = info["provenance"]
+    options = ", ".join(f"{name}={value}" for name, value in origin["options"].items() if value not in (False, []))
+    rows = [
+        *_main_facts(info),
+        ("log|A|", repr(info["log_det_a"])),
+        ("store format", ".".join(map(str, info["format_version"]))),
+        ("written", f"{origin['created']} by ainvstore {origin['version']}"),
+        ("source", f"{origin['source']} (SHA-256 {origin['sha256']})"),
+        ("options", options),
+    ]
+    rows += [
+        ("update", f"{u['source']}: {u['added']:,} added, {u['corrected']:,} corrected")
+        for u in origin.get("updates", ())
+    ]
+    return _table(rows + [(level, text) for level, text in origin["notes"] if level == "warning"])

@@ -1,0 +1,1 @@
+"""Inbreeding: the relationship between each animal's parents, by the cheapest exact method."""

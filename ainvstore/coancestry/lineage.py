@@ -1,0 +1,39 @@
+"""What the methods for inbreeding are given."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ainvstore.workspace.vectors import Array, Vector
+
+
+@dataclass(frozen=True)
+class Lineage:
+    """A parents-first pedigree without its IDs."""
+
+    sire: Vector
+    dam: Vector
+    generation: Vector
+    #: The kind and number of each row (see kernels.variance), unless all are ordinary animals.
+    rules: tuple[Vector, Vector] | None = None
+    #: Some rows that are dams take other than half from each parent, so no dam line can be walked.
+    uneven_dams: bool = False
+    #: Founders in ascending order, and their relationships.
+    base_rows: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    base: Array = field(default_factory=lambda: np.empty((0, 0)))
+    #: Which rows need computing, and F of the others. None stands for all rows.
+    update: tuple[Vector, Vector] | None = None
+
+    def __len__(self) -> int:
+        return len(self.sire)
+
+    def rules_of(self, low: int, high: int) -> tuple[Array, Array]:
+        if self.rules is None:
+            return np.empty(0, np.int8), np.empty(0)
+        return self.rules[0][low:high], self.rules[1][low:high]
+
+    def wanted(self, low: int, high: int) -> Array:
+        return np.empty(0, np.bool_) if self.update is None else self.update[0][low:high]
+
+    def known(self, low: int, high: int) -> Array:
+        return np.zeros(high - low) if self.update is None else np.array(self.update[1][low:high])

@@ -1,0 +1,69 @@
+"""Sets of rows as bits in int64 words, and counting sorts."""
+
+import numpy as np
+
+from ainvstore.kernels.jit import Array, helper, kernel
+from ainvstore.kernels.machine import popcount
+
+
+def empty_set(size: int) -> Array:
+    return np.zeros(size // 64 + 1, np.int64)
+
+
+def ranks(bits: Array) -> Array:
+    """Return the number of members before each word, and last their total."""
+    return np.concatenate([[0], np.cumsum(np.bitwise_count(bits.view(np.uint64)), dtype=np.int64)])
+
+
+def members(bits: Array, low: int, high: int) -> Array:
+    """Return the members from `low` to `high` − 1."""
+    words = low // 64 + np.flatnonzero(bits[low // 64 : high // 64 + 1])
+    word, bit = np.nonzero(bits[words, None] >> np.arange(64) & 1)
+    found: Array = 64 * words[word] + bit
+    return found[(found >= low) & (found < high)]
+
+
+@helper
+def add(bits: Array, i: int) -> None:
+    bits[np.uint64(i >> 6)] |= 1 << (i & 63)
+
+
+@helper
+def has(bits: Array, i: int) -> bool:
+    return bool((bits[np.uint64(i >> 6)] >> (i & 63)) & 1)
+
+
+@helper
+def rank(bits: Array, before: Array, i: int) -> int:
+    """Return the number of members below i; `before` comes from `ranks`."""
+    word = np.uint64(i >> 6)
+    members: int = before[word] + popcount(bits[word] & ((1 << (i & 63)) - 1))
+    return members
+
+
+@kernel
+def add_all(bits: Array, members: Array) -> None:
+    for i in members:
+        add(bits, i)
+
+
+@helper
+def running_total(counts: Array) -> None:
+    for i in range(1, len(counts)):
+        counts[i] += counts[i - 1]
+
+
+@kernel
+def group_by(keys: Array, groups: int) -> tuple[Array, Array]:
+    """Return a stable order of the positions with a key of 0 or more, and where each group starts in it."""
+    starts = np.zeros(groups + 2, np.int64)
+    for key in keys:
+        if key >= 0:
+            starts[key + 2] += 1
+    running_total(starts)
+    order = np.empty(starts[-1], np.int64)
+    for i in range(len(keys)):
+        if keys[i] >= 0:
+            order[starts[keys[i] + 1]] = i
+            starts[keys[i] + 1] += 1
+    return order, starts[:-1]

@@ -1,0 +1,42 @@
+"""The checksum of HDF5's Fletcher-32 filter."""
+
+import numpy as np
+
+from ainvstore.kernels.jit import Array, helper, kernel
+
+_RUN = 256  # words whose weighted sum fits 32 bits
+
+
+@helper
+def _sums(words: Array) -> tuple[int, int]:
+    plain = weighted = np.uint32(0)
+    for k in range(len(words)):
+        word = np.uint32(words[k])
+        plain = np.uint32(plain + word)
+        weighted = np.uint32(weighted + np.uint32(word * np.uint32(len(words) - k)))
+    return int(plain), int(weighted)
+
+
+@helper
+def _folded(total: int, zero: bool) -> int:
+    """Reduce a sum of little-endian words as HDF5 does its sum of big-endian ones: 256 × swaps the bytes mod 65535."""
+    return 0 if zero else (total * 256 + 65534) % 65535 + 1
+
+
+@kernel
+def fletcher32(chunk: Array) -> None:
+    """Put the checksum of all other bytes of `chunk` into its last four."""
+    size = len(chunk) - 4
+    words = chunk[: size // 2 * 2].view(np.uint16)
+    first = second = 0
+    for low in range(0, len(words), _RUN):
+        run = words[low : low + _RUN]
+        plain, weighted = _sums(run)
+        second = (second + len(run) * first + weighted) % 65535
+        first += plain
+    if size % 2:
+        first += chunk[size - 1]
+        second += first
+    checksum = _folded(second, first == 0) << 16 | _folded(first, first == 0)
+    for k in range(4):
+        chunk[size + k] = checksum >> 8 * k & 255

@@ -1,0 +1,121 @@
+"""Generations, loops and ancestors, all without recursion.
+
+`parents` is an (n, 2) array. A founder's generation is 0, and any other's is one more than its later parent's.
+"""
+
+from ainvstore.kernels.jit import Array, kernel
+from ainvstore.kernels.machine import prefetch
+
+_OPEN = -1
+
+
+@kernel
+def generations_in_order(first: int, sire: Array, dam: Array, generation: Array) -> bool:
+    """Set the generations of one chunk, or return False at the first row that does not follow its parents."""
+    for i in range(len(sire)):
+        if max(sire[i], dam[i]) >= first + i:
+            return False
+        paternal = generation[sire[i]] if sire[i] >= 0 else -1
+        maternal = generation[dam[i]] if dam[i] >= 0 else -1
+        generation[first + i] = max(paternal, maternal) + 1
+    return True
+
+
+@kernel
+def depths(first: int, last: int, parents: Array, animals: int, depth: Array, stack: Array) -> bool:
+    """Set depth = generation + 1 of some rows and their ancestors, in any order, or return False at a loop.
+
+    `depth` starts at zero. Rows from `animals` on only join candidate sires, and take no generation.
+    """
+    for root in range(first, last):
+        if root + 16 < last:
+            prefetch(depth, max(parents[root + 16, 0], 0))
+            prefetch(depth, max(parents[root + 16, 1], 0))
+        stack[0], size = root, 0 if depth[root] else 1
+        while size:
+            i = stack[size - 1]
+            depth[i] = _OPEN
+            paternal = depth[parents[i, 0]] if parents[i, 0] >= 0 else 1
+            maternal = depth[parents[i, 1]] if parents[i, 1] >= 0 else 1
+            if paternal == _OPEN or maternal == _OPEN:
+                return False
+            if paternal == 0 or maternal == 0:
+                stack[size] = parents[i, 0] if paternal == 0 else parents[i, 1]
+                size += 1
+            else:
+                depth[i] = max(paternal, maternal) + (i < animals and max(parents[i, 0], parents[i, 1]) >= 0)
+                size -= 1
+    return True
+
+
+@kernel
+def loops(parents: Array, index: Array, low: Array, calls: Array, stack: Array) -> None:
+    """Give the same negative `index` to animals that are each other's ancestors (Tarjan 1972). It starts at zero."""
+    visited = top = 0
+    for root in range(len(parents)):
+        calls[0], size = root, 0 if index[root] else 1
+        while size:
+            i = calls[size - 1]
+            if index[i] == 0:
+                visited += 1
+                index[i] = low[i] = visited
+                stack[top] = i
+                top += 1
+            waiting = -1
+            for side in range(2):
+                parent = parents[i, side]
+                if parent >= 0 and index[parent] == 0:
+                    waiting = parent
+                elif parent >= 0 and index[parent] > 0:
+                    low[i] = min(low[i], low[parent])
+            if waiting >= 0:
+                calls[size] = waiting
+                size += 1
+                continue
+            size -= 1
+            if low[i] == index[i]:
+                while index[i] > 0:
+                    top -= 1
+                    index[stack[top]] = -1 - i
+
+
+@kernel
+def place_by_key(keys: Array, cursor: Array, out: Array) -> None:
+    """One chunk of a stable counting sort: give each row the next place of its key."""
+    for i in range(len(keys)):
+        out[i] = cursor[keys[i]]
+        cursor[keys[i]] += 1
+
+
+@kernel
+def reach_up(first: int, sire: Array, dam: Array, animals: Array, candidates: Array, reach: Array) -> None:
+    """Give parents one less than their offspring's `reach`, unless they have more. Chunks come last first.
+
+    The candidate sires of the chunk's animals are the pairs (animals[k], candidates[k]), by ascending animal.
+    """
+    k = len(animals) - 1
+    for i in range(len(sire) - 1, -1, -1):
+        passed = reach[first + i] - 1
+        for parent in (sire[i], dam[i]):
+            if parent >= 0 and passed > 0:
+                reach[parent] = max(reach[parent], passed)
+        while k >= 0 and animals[k] == first + i:
+            reach[candidates[k]] = max(reach[candidates[k]], passed)
+            k -= 1
+
+
+@kernel
+def spread_down(first: int, sire: Array, dam: Array, marked: Array) -> None:
+    """Mark the offspring of marked animals. Chunks come in order."""
+    for i in range(len(sire)):
+        if (sire[i] >= 0 and marked[sire[i]]) or (dam[i] >= 0 and marked[dam[i]]):
+            marked[first + i] = True
+
+
+@kernel
+def complete_generations(first: int, sire: Array, dam: Array, known: Array) -> None:
+    """Set Σ 2⁻ᵍ over each animal's known ancestors, g generations back. Chunks come in order."""
+    for i in range(len(sire)):
+        paternal = 1 + known[sire[i]] if sire[i] >= 0 else 0.0
+        maternal = 1 + known[dam[i]] if dam[i] >= 0 else 0.0
+        known[first + i] = 0.5 * (paternal + maternal)

@@ -1,0 +1,45 @@
+"""Products with T = (I−B)⁻¹ and with W⁻¹, a block of rows of B at a time, on (rows, k) arrays."""
+
+from ainvstore.kernels.jit import Array, kernel
+
+
+@kernel
+def sweep_up(first: int, offsets: Array, columns: Array, values: Array, x: Array) -> None:
+    """One block's part of x ← Tᵀ x. Blocks come last first."""
+    for r in range(len(offsets) - 2, -1, -1):
+        for k in range(offsets[r], offsets[r + 1]):
+            for j in range(x.shape[1]):
+                x[columns[k], j] += values[k] * x[first + r, j]
+
+
+@kernel
+def sweep_down(first: int, offsets: Array, columns: Array, values: Array, x: Array) -> None:
+    """One block's part of x ← T x. Blocks come in order."""
+    for r in range(len(offsets) - 1):
+        for k in range(offsets[r], offsets[r + 1]):
+            for j in range(x.shape[1]):
+                x[first + r, j] += values[k] * x[columns[k], j]
+
+
+@kernel
+def add_inverse(
+    first: int, offsets: Array, columns: Array, values: Array, variance: Array, x: Array, out: Array
+) -> None:
+    """Add to `out` one block's part of (I−B)ᵀ D⁻¹ (I−B) x. A level whose variance is 0 is fixed."""
+    for r in range(len(variance)):
+        for j in range(x.shape[1] if variance[r] > 0 else 0):
+            deviation = x[first + r, j]
+            for k in range(offsets[r], offsets[r + 1]):
+                deviation -= values[k] * x[columns[k], j]
+            deviation /= variance[r]
+            out[first + r, j] += deviation
+            for k in range(offsets[r], offsets[r + 1]):
+                out[columns[k], j] -= values[k] * deviation
+
+
+@kernel
+def mark_parents(first: int, offsets: Array, columns: Array, marked: Array) -> None:
+    """Mark the levels on which marked ones depend. Blocks come last first."""
+    for r in range(len(offsets) - 2, -1, -1):
+        for k in range(offsets[r], offsets[r + 1] if marked[first + r] else 0):
+            marked[columns[k]] = True

@@ -1,0 +1,54 @@
+"""From the relationship of an animal's parents to its inbreeding and Mendelian variance."""
+
+import numpy as np
+
+from ainvstore.kernels.jit import Array, helper, kernel
+
+# What a row of the pedigree stands for; each has one number with it.
+SELFED = 0  # an animal, after that many generations of selfing
+GIVEN = 1  # a founder or metafounder whose diagonal of A is that number
+MIXTURE = 2  # no animal: that share of its "sire" and the rest of its "dam"
+GAMETE = 3  # an allele: that is the chance that it copies its "sire", and otherwise it copies its "dam"
+
+
+@helper
+def mendelian(inbreeding: Array, sire: int, dam: int) -> float:
+    """Return d = 1 − Σ (1 + F_parent)/4, in the form that loses least when F nears 1."""
+    paternal = 1.0 - inbreeding[sire] if sire >= 0 else 2.0
+    maternal = 1.0 - inbreeding[dam] if dam >= 0 else 2.0
+    variance: float = 0.25 * (paternal + maternal)
+    return variance
+
+
+@kernel
+def mendelian_variances(sire: Array, dam: Array, inbreeding: Array) -> Array:
+    out = np.empty(len(sire))
+    for i in range(len(sire)):
+        out[i] = mendelian(inbreeding, sire[i], dam[i])
+    return out
+
+
+@kernel
+def settle(first: int, sire: Array, dam: Array, cross: Array, kind: Array, number: Array, inbreeding: Array) -> Array:
+    """Set F and return d for the rows from `first`, given cross = ½ A[sire, dam] and the parents' F.
+
+    `kind` and `number` are empty where every row is an ordinary animal. Selfing k times takes F from c to
+    1 − (1 − c)/2ᵏ, and adds the difference to d.
+    """
+    variance = np.empty(len(sire))
+    for i in range(len(sire)):
+        f, d = cross[i], mendelian(inbreeding, sire[i], dam[i])
+        if len(kind):
+            x = number[i]
+            if kind[i] == GIVEN:
+                f, d = x - 1, x
+            elif kind[i] == MIXTURE:
+                own = x * x * (1 + inbreeding[sire[i]]) + (1 - x) * (1 - x) * (1 + inbreeding[dam[i]])
+                f, d = own + 4 * x * (1 - x) * cross[i] - 1, 0.0
+            elif kind[i] == GAMETE:
+                f, d = 0.0, 2 * x * (1 - x) * (1 - 2 * cross[i]) if sire[i] >= 0 else 1.0
+            elif x > 0:
+                gain = (1 - f) * (1 - 0.5**x)
+                f, d = f + gain, d + gain
+        inbreeding[first + i], variance[i] = f, d
+    return variance

@@ -1,0 +1,114 @@
+"""What is allowed in a pedigree but is often a mistake. Only `check` looks for it."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ainvstore.kernels import bits, hashing
+from ainvstore.pedigree import extras, labels
+from ainvstore.pedigree.coded import Coded
+from ainvstore.pedigree.problems import MOST, Findings
+from ainvstore.tables.frames import make_batch
+from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import Array, chunks, spans
+
+_ALIKE = np.dtype([("hash", np.int64), ("row", np.int32)])
+
+
+def _warn(findings: Findings, coded: Coded, kind: str, text: str, *rows: int) -> None:
+    findings.warning(kind, text, tuple(map(coded.label, rows)), tuple(filter(None, map(coded.line, rows))))
+
+
+def _listed(findings: Findings, kind: str, found: Array) -> list[int]:
+    """Return as many findings as can still be listed, and count the rest."""
+    room = max(MOST - findings.counts[kind], 0)
+    findings.counts[kind] += max(len(found) - room, 0)
+    listed: list[int] = found[:room].tolist()
+    return listed
+
+
+def _roles(coded: Coded, space: Workspace, findings: Findings) -> None:
+    offspring = {role: space.table(len(coded), np.int32, of=3) for role in ("sire", "dam")}  # one of each, plus 1
+    for role, table in offspring.items():
+        for low, high in reversed(space.spans(len(coded))):
+            chosen = coded[role][low:high]
+            rows = np.flatnonzero(chosen >= coded.structure.first_animal)[::-1]
+            table[chosen[rows]] = low + rows + 1
+    numeric = "sex" in coded.columns and any(
+        (part == extras.SEX_TWO).any() for _, part in chunks(coded["sex"], space.chunk)
+    )
+    sexes = {"sire": ("female", extras.FEMALE, extras.SEX_TWO), "dam": ("male", extras.MALE, extras.SEX_ONE)}
+    for low, high in space.spans(len(coded)):
+        sired, borne = offspring["sire"][low:high], offspring["dam"][low:high]
+        for k in _listed(findings, "both-roles", np.flatnonzero((sired > 0) & (borne > 0))):
+            roles = f"the sire of {coded.describe(sired[k] - 1)} and the dam of {coded.describe(borne[k] - 1)}"
+            text = f"{coded.describe(low + k)} is {roles}, which is normal only in plants"
+            _warn(findings, coded, "both-roles", text, low + k, sired[k] - 1, borne[k] - 1)
+        for role, (word, *codes) in sexes.items() if "sex" in coded.columns else ():
+            child = offspring[role][low:high]
+            wrong = (child > 0) & np.isin(coded["sex"][low:high], codes[: 1 + numeric])
+            for k in _listed(findings, "sex", np.flatnonzero(wrong)):
+                text = f"{coded.describe(low + k)} is {word}, but is the {role} of {coded.describe(child[k] - 1)}"
+                _warn(findings, coded, "sex", text, low + k, child[k] - 1)
+
+
+def _date(birth: int) -> str:
+    return f"{birth // 10000}" + (f"-{birth // 100 % 100:02}-{birth % 100:02}" if birth % 10000 else "")
+
+
+def _births(coded: Coded, space: Workspace, findings: Findings) -> None:
+    birth = np.asarray(coded["birth"])
+    for low, high in space.spans(len(coded)):
+        own = birth[low:high]
+        for role in ("sire", "dam"):
+            parents = coded[role][low:high]
+            theirs = np.where(parents >= 0, birth[parents], 0)
+            days = (own % 10000 > 0) & (theirs % 10000 > 0)
+            wrong = (own > 0) & np.where(days, theirs >= own, theirs // 10000 > own // 10000)
+            for k in _listed(findings, "birth", np.flatnonzero(wrong)):
+                parent = f"its {role} {coded.describe(parents[k])} was born {_date(theirs[k])}"
+                text = f"{coded.describe(low + k)} was born {_date(own[k])}, but {parent}"
+                _warn(findings, coded, "birth", text, low + k, parents[k])
+
+
+def _folded(ids: Array) -> Array:
+    """Return IDs in lower case, in one Unicode form, and without the leading zeros of their numbers."""
+    import pyarrow.compute as pc
+
+    text = labels.to_arrow(ids)
+    if labels.byte_matrix(ids).max() > 127:
+        text = pc.utf8_normalize(text, "NFKC")
+    text = pc.replace_substring_regex(pc.utf8_lower(text), r"^(\D*)0+(\d)", r"\1\2")
+    return make_batch([text], 1).padded(0, ids.dtype.itemsize)
+
+
+def _lookalikes(coded: Coded, space: Workspace, findings: Findings) -> None:
+    parts = spans(len(coded), space.rows(coded["id"].dtype.itemsize))
+    spill = space.spill(_ALIKE, len(parts))
+
+    def deal(span: tuple[int, int]) -> tuple[Array, Array]:
+        records = np.empty(span[1] - span[0], _ALIKE)
+        records["hash"] = hashing.hash_labels(labels.byte_matrix(_folded(coded["id"][slice(*span)])))
+        records["row"] = np.arange(*span)
+        order, starts = bits.group_by((records["hash"] % len(parts)).astype(np.int32), len(parts))
+        return records[order], starts
+
+    space.run("comparing IDs", deal, parts, lambda got: spill.add(*got))
+    families: defaultdict[bytes, list[int]] = defaultdict(list)
+    for bucket in range(len(parts)):
+        records = spill.read(bucket, bucket + 1)
+        hashes = np.sort(records["hash"])
+        rows = records["row"][np.isin(records["hash"], hashes[1:][np.diff(hashes) == 0])]
+        if len(rows) and len(families) < MOST:
+            for row, folded in zip(rows.tolist(), _folded(np.asarray(coded["id"])[rows]).tolist(), strict=True):
+                families[folded].append(row)
+    for family in sorted(family for family in families.values() if len(family) > 1):
+        text = f"{' and '.join(map(coded.describe, family))} differ only in case or leading zeros"
+        _warn(findings, coded, "similar-ids", f"{text}, and are taken as different animals", *family)
+
+
+def find_doubts(coded: Coded, space: Workspace, findings: Findings) -> None:
+    _roles(coded, space, findings)
+    if "birth" in coded.columns:
+        _births(coded, space, findings)
+    _lookalikes(coded, space, findings)

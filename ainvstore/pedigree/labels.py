@@ -1,0 +1,100 @@
+"""IDs as they are held, in fixed-width UTF-8, and finding the rows that have them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ainvstore.errors import DataError
+from ainvstore.kernels import hashing, keys, text
+from ainvstore.tables.frames import as_column, make_batch
+from ainvstore.tables.table import Batch, arrow_strings
+from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import Array, Vector, spans
+
+SEEN = 9  # counters that `classify` keeps for a column
+
+
+def byte_matrix(labels: Array, width: int | None = None) -> Array:
+    labels = np.ascontiguousarray(labels, None if width is None else f"S{width}")
+    return labels.view(np.uint8).reshape(len(labels), labels.dtype.itemsize)
+
+
+def to_arrow(labels: Array) -> Any:
+    return arrow_strings(*text.pack_labels(byte_matrix(labels)))
+
+
+def decode(labels: Array) -> Array:
+    """Return an array of Python strings."""
+    out = np.empty(len(labels), object)
+    out[:] = [label.decode() for label in labels.tolist()]
+    return out
+
+
+def encode(ids: Iterable[Any]) -> Array:
+    """Return the labels of a user's IDs, which may be numbers."""
+    batch = make_batch([as_column([ids] if isinstance(ids, str | int | float) else ids, "the IDs")], 1)
+    return column_labels(batch, 0)
+
+
+def column_labels(batch: Batch, column: int) -> Array:
+    sizes = batch.cells[:, column, 1] - batch.cells[:, column, 0]
+    if sizes.max(initial=0) > keys.LONGEST_ID:
+        row = int(np.argmax(sizes))
+        start = batch.cell(row, column)[:20]
+        raise DataError(f"the ID {start}… (row {batch.lines[row]}) is longer than {keys.LONGEST_ID:,} bytes")
+    return batch.padded(column)
+
+
+def from_integers(values: Array, width: int) -> Array:
+    out = np.zeros((len(values), width), np.uint8)
+    text.write_integers(values, out)
+    return out.view(f"S{width}")[:, 0]
+
+
+def keys_of(labels: Array) -> Array:
+    """Return the key (see kernels.keys) of each label."""
+    width = labels.dtype.itemsize
+    starts = np.arange(len(labels), dtype=np.int32) * np.int32(width)
+    cells = np.stack([starts, starts + np.strings.str_len(labels).astype(np.int32)], axis=1)[:, None]
+    found, none = np.empty((len(labels), 1), np.int64), (np.zeros((0, 1), np.uint8), np.empty(0, np.int64))
+    keys.classify(byte_matrix(labels).ravel(), np.ascontiguousarray(cells), *none, found, np.zeros((1, SEEN), np.int64))
+    return found[:, 0]
+
+
+def plain_integers(labels: Array, width: int) -> Array:
+    """Return labels of `width` in which 3.0 is spelt 3 and 1e+05 is 100000."""
+    found, out = keys_of(labels), byte_matrix(labels, width).copy()
+    text.write_integers(np.where(found >= keys.REWRITTEN, found - keys.REWRITTEN, -1), out)
+    return out.view(f"S{width}")[:, 0]
+
+
+def _find(labels: Vector, wanted: Array, space: Workspace) -> Array:
+    width = labels.dtype.itemsize
+    queries = byte_matrix(wanted, width)
+    table, firsts = hashing.index_labels(queries)
+    rows = np.full(len(wanted), -1, np.int32)
+
+    def search(span: tuple[int, int]) -> None:
+        hashing.find_labels(table, queries, span[0], byte_matrix(labels[slice(*span)]), rows)
+
+    # Cutting a longer ID to the labels' width must not make it match.
+    space.run("", search, spans(len(labels), space.rows(width)))
+    return np.where(np.strings.str_len(wanted) > width, np.int32(-1), rows[firsts])
+
+
+def find_rows(labels: Vector, wanted: Vector, space: Workspace, by_value: bool = False) -> Array:
+    """Return the row of each wanted label, or −1, in one pass over `labels` for as many as fit the budget.
+
+    With `by_value`, a label such as 3.0 that no row has is tried again as 3.
+    """
+    rows = np.empty(len(wanted), np.int32)
+    each = 96 + 2 * max(labels.dtype.itemsize, wanted.dtype.itemsize)
+    for low, high in spans(len(wanted), max(space.budget.tables // 2 // each, 1)):
+        part = wanted[low:high]
+        rows[low:high] = found = _find(labels, part, space)
+        if by_value and len(lost := np.flatnonzero(found < 0)):
+            plain = plain_integers(part[lost], max(part.dtype.itemsize, 18))
+            if np.any(plain != part[lost]):
+                rows[low + lost] = _find(labels, plain, space)
+    return rows

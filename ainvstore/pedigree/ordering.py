@@ -1,0 +1,128 @@
+"""Putting parents first, and naming the loops that prevent it."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from ainvstore.errors import count
+from ainvstore.kernels import order as kernels
+from ainvstore.pedigree.coded import Coded, rearrange
+from ainvstore.pedigree.mixtures import mixtures
+from ainvstore.pedigree.problems import MOST, Findings
+from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import Array, Vector, chunks
+
+_NAMED = 200  # links of one loop in its message; `Problem.animals` has every member
+
+
+def generations_in_order(coded: Coded, space: Workspace) -> Array | None:
+    """Return the generations if every animal follows its parents."""
+    generation = space.table(len(coded), np.int32, of=2)
+    for low, high in space.spans(len(coded)):
+        if not kernels.generations_in_order(low, coded["sire"][low:high], coded["dam"][low:high], generation):
+            return None
+    return generation
+
+
+def parent_table(coded: Coded, space: Workspace) -> tuple[Array, Array]:
+    """Return every row's parents, with mixture rows after them for candidate sires, and those rows' shares."""
+    mixed, shares, animals, sires = mixtures(coded.structure.paternity, len(coded))
+    parents = space.table(2 * (len(coded) + len(mixed)), np.int32, of=2).reshape(-1, 2)
+    for low, high in space.spans(len(coded)):
+        parents[low:high, 0], parents[low:high, 1] = coded["sire"][low:high], coded["dam"][low:high]
+    parents[len(coded) :], parents[animals, 0] = mixed, sires
+    return parents, shares
+
+
+def generations(parents: Array, animals: int, space: Workspace) -> Array | None:
+    """Return the generations of rows in any order, or None if there is a loop."""
+    depth = space.table(len(parents), np.int32, of=4)
+    stack = space.table(len(parents), np.int32, of=16)
+    for low, high in space.spans(len(parents)):
+        if not kernels.depths(low, high, parents, animals, depth, stack):
+            return None
+        space.progress.report("ordering", high / len(parents))
+    depth -= 1
+    return depth
+
+
+def sorting_places(generation: Array, space: Workspace) -> Array:
+    """Return each row's place in a stable sort by generation."""
+    cursor = np.zeros(int(generation.max()) + 2, np.int64)
+    for _, part in chunks(generation, space.chunk):
+        sizes = np.bincount(part)
+        cursor[1 : len(sizes) + 1] += sizes
+    cursor, places = np.cumsum(cursor), space.table(len(generation), np.int32, of=3)
+    kernels.place_by_key(generation, cursor, places)
+    return places
+
+
+def _links_in_loops(coded: Coded, parents: Array, space: Workspace) -> list[list[tuple[int, str, int]]]:
+    """Return each loop's links as (animal, role, parent)."""
+    index, *work = (space.table(len(parents), np.int32, of=8) for _ in range(4))
+    kernels.loops(parents, index, *work)
+    links: defaultdict[int, list[tuple[int, str, int]]] = defaultdict(list)
+
+    def gather(animals: Array, role: str, chosen: Array) -> None:
+        inside = (chosen >= 0) & (index[chosen] == index[animals])
+        for animal, parent in zip(animals[inside].tolist(), chosen[inside].tolist(), strict=True):
+            links[int(index[animal])].append((animal, role, parent))
+
+    for low, high in space.spans(len(coded)):
+        for role in ("sire", "dam"):
+            gather(np.arange(low, high), role, coded[role][low:high])
+    gather(coded.structure.paternity["animal"], "candidate sire", coded.structure.paternity["sire"])
+    return sorted(sorted(loop, key=lambda link: link[0]) for loop in links.values())
+
+
+def _break_loops(coded: Coded, parents: Array, space: Workspace, findings: Findings, allowed: bool) -> Coded:
+    """Report every loop, and return the pedigree without the links inside them."""
+    loops = _links_in_loops(coded, parents, space)
+    for loop in loops[:MOST] if not allowed else loops:
+        shown = loop if allowed or findings.thorough else loop[:_NAMED]
+        text = ", ".join(f"{coded.describe(animal)} has {role} {coded.label(parent)}" for animal, role, parent in shown)
+        text += f" and {len(loop) - len(shown):,} more links" * (len(shown) < len(loop))
+        members = list(dict.fromkeys(link[0] for link in loop))
+        named = tuple(map(coded.label, members)), tuple(filter(None, map(coded.line, members)))
+        if allowed:
+            findings.warning(
+                "broken-loop", f"{coded.name}: set {count(len(loop), 'link')} of a loop to unknown: {text}", *named
+            )
+        else:
+            findings.error("loop", text, *named)
+    findings.stop_at_errors(coded.name)
+    columns: dict[str, Vector] = {}
+    for role in ("sire", "dam"):
+        columns[role] = space.copy(coded[role])
+        np.asarray(columns[role])[[link[0] for loop in loops for link in loop if link[1] == role]] = -1
+    paternity = coded.structure.paternity
+    doubted = [link[0] for loop in loops for link in loop if link[1] == "candidate sire"]
+    structure = replace(coded.structure, paternity=paternity[~np.isin(paternity["animal"], doubted)])
+    return replace(coded.with_columns(**columns), structure=structure)
+
+
+def order(coded: Coded, space: Workspace, findings: Findings, break_loops: bool) -> Coded:
+    """Return the pedigree with its generations, as it is if parents come first, and otherwise sorted by generation."""
+    paternity = coded.structure.paternity
+    generation = generations_in_order(coded, space)
+    if generation is not None and not len(paternity):
+        return coded.with_columns(generation=_put_away(generation, space))
+    in_order = generation is not None and bool(np.all(paternity["sire"] < paternity["animal"]))
+    del generation
+    parents = parent_table(coded, space)[0]
+    generation = generations(parents, len(coded), space)
+    if generation is None:
+        return order(_break_loops(coded, parents, space, findings, break_loops), space, findings, False)
+    del parents
+    findings.stop_at_errors(coded.name)
+    coded = coded.with_columns(generation=_put_away(generation := generation[: len(coded)], space))
+    if in_order:
+        return coded
+    places = sorting_places(generation, space)
+    del generation
+    return rearrange(coded, places, len(coded), space)
+
+
+def _put_away(table: Array, space: Workspace) -> Vector:
+    return table if space.folder is None else space.copy(table)

@@ -1,0 +1,91 @@
+"""What is wrong with a pedigree, gathered so that one run can report it all."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from ainvstore import notes
+from ainvstore.errors import DataError
+
+_SHOWN = 50  # problems of one kind in an error message
+MOST = 100_000  # problems of one kind that are kept; more are only counted
+
+#: For each kind: its heading, and what to do.
+_KINDS = {
+    "bad-row": ("rows that do not fit the table", ""),
+    "bad-id": ("cells that cannot be IDs", ""),
+    "bad-value": ("cells that cannot be read", ""),
+    "rounded-id": (
+        "IDs that a spreadsheet or a floating-point column has rounded",
+        "Their digits are lost. Export the pedigree again with the IDs as text.",
+    ),
+    "no-id": ("rows without an animal", "If a code for unknown is really an ID, name the true codes with --missing."),
+    "ambiguous-parent": ("parents that fit more than one row", "Spell each as its own row does."),
+    "conflict": ("animals with conflicting rows", "Keep one row for each animal."),
+    "loop": (
+        "animals that are their own ancestors",
+        "Correct these rows, or pass --break-loops to treat these links as unknown.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One finding of `check`. `lines` are lines of a text file, or rows of any other table."""
+
+    kind: str
+    severity: Literal["error", "warning"]
+    message: str
+    animals: tuple[str, ...] = ()
+    lines: tuple[int, ...] = ()
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class PedigreeError(DataError):
+    """A pedigree has faults; `problems` lists them."""
+
+    def __init__(self, message: str, problems: tuple[Problem, ...] = ()) -> None:
+        super().__init__(message)
+        self.problems = problems
+
+
+@dataclass
+class Findings:
+    """With `thorough`, reading goes on past errors and keeps its warnings; otherwise they are said at once."""
+
+    thorough: bool = False
+    problems: list[Problem] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+    failed: bool = False
+
+    def add(self, problem: Problem) -> None:
+        self.counts[problem.kind] += 1
+        self.failed |= problem.severity == "error"
+        if self.counts[problem.kind] <= MOST:
+            self.problems.append(problem)
+
+    def error(self, kind: str, message: str, animals: tuple[str, ...] = (), lines: tuple[int, ...] = ()) -> None:
+        self.add(Problem(kind, "error", message, animals, lines))
+
+    def warning(self, kind: str, message: str, animals: tuple[str, ...] = (), lines: tuple[int, ...] = ()) -> None:
+        if self.thorough:
+            self.add(Problem(kind, "warning", message, animals, lines))
+        else:
+            notes.warn(message)
+
+    def stop_at_errors(self, name: str) -> None:
+        if self.failed and not self.thorough:
+            raise PedigreeError(self.describe_errors(name, _SHOWN), tuple(self.problems))
+
+    def describe_errors(self, name: str, shown: int = MOST) -> str:
+        text = []
+        for kind, (heading, advice) in _KINDS.items():
+            found = [p for p in self.problems if p.kind == kind and p.severity == "error"][:shown]
+            if found:
+                text += [f"{name}: {heading}", *(f"  {problem.message}" for problem in found)]
+                if rest := self.counts[kind] - len(found):
+                    text.append(f"  and {rest:,} more" + "; `ainvstore check` lists them" * (shown < MOST))
+                text += [advice] if advice else []
+        return "\n".join(text)

@@ -1,0 +1,54 @@
+"""The whole way from a source to a checked, parents-first pedigree."""
+
+from typing import Any
+
+from ainvstore.errors import UsageError
+from ainvstore.pedigree import options as opt
+from ainvstore.pedigree import unlisted, variants
+from ainvstore.pedigree.coded import Coded
+from ainvstore.pedigree.coding import code
+from ainvstore.pedigree.options import ReadOptions
+from ainvstore.pedigree.ordering import order
+from ainvstore.pedigree.plink import read_fam
+from ainvstore.pedigree.problems import Findings
+from ainvstore.pedigree.pruning import prune
+from ainvstore.pedigree.roles import find_roles, header_recogniser, is_fam
+from ainvstore.pedigree.scanning import Scan
+from ainvstore.tables.opening import open_table
+from ainvstore.workspace.space import Workspace
+
+
+def read_rows(source: Any, options: ReadOptions, space: Workspace, findings: Findings) -> tuple[Coded, str | None]:
+    """Return the pedigree in the input's order, after its added parents, and the digest of a file."""
+    opt.validate(options)
+    missing = opt.name_list(options.get("missing"))
+    with open_table(source, opt.dialect(options), header_recogniser(options), 3, space.folder) as opened:
+        table = read_fam(opened) if is_fam(opened) and options.get("columns") is None else opened
+        roles = find_roles(table, options, with_sex=findings.thorough)
+        scan = Scan(table, roles, missing, space, findings)
+    coded, clones = code(scan), list(scan.clones)
+    del scan
+    if missing:
+        coded = unlisted.drop_usual_codes(coded, space)
+    if roles.renadd and not opt.given(options) & {"groups", "metafounders"}:
+        coded = unlisted.drop_renadd_groups(coded, space, findings)
+    coded = variants.apply(coded, options, clones, space)
+    unlisted.warn_of_codes(coded, space, findings)
+    return coded, opened.digest()
+
+
+def arrange(coded: Coded, options: ReadOptions, space: Workspace, findings: Findings) -> Coded:
+    """Put parents first, and prune."""
+    coded = order(coded, space, findings, options.get("break_loops", False))
+    findings.stop_at_errors(coded.name)
+    if options.get("keep") is not None:
+        coded = order(prune(coded, options["keep"], options.get("depth"), space), space, findings, False)
+    return coded
+
+
+def adapt(coded: Coded, options: ReadOptions, space: Workspace) -> Coded:
+    """Prune a pedigree that has been read already. How its file was read cannot be changed."""
+    opt.validate(options)
+    for name in sorted(opt.given(options) - {"keep", "depth", "break_loops"}):
+        raise UsageError(f"{opt.flag(name)} applies when a pedigree file is read, and {coded.name} is read already")
+    return arrange(coded, options, space, Findings()) if options.get("keep") is not None else coded

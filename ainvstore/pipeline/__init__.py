@@ -1,0 +1,1 @@
+"""Building and updating a store: stages, checkpoints, locks and the cluster."""

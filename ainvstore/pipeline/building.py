@@ -1,0 +1,122 @@
+"""From a pedigree to a store."""
+
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ainvstore import notes
+from ainvstore.coancestry.methods import check_method
+from ainvstore.effects import catalogue
+from ainvstore.effects.additive import check_invertible, inbreeding_and_variance
+from ainvstore.effects.factors import Levelled
+from ainvstore.errors import StoreError, UsageError
+from ainvstore.pedigree import reading
+from ainvstore.pedigree.coded import Coded, Structure
+from ainvstore.pedigree.options import ReadOptions, validate
+from ainvstore.pedigree.problems import Findings
+from ainvstore.pipeline import provenance
+from ainvstore.pipeline.checkpoints import Checkpoints, Stage
+from ainvstore.pipeline.job import Resources, job, resolve_target
+from ainvstore.pipeline.storing import store_all
+from ainvstore.store import schema
+from ainvstore.store.reader import is_hdf5, open_reader
+from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import Vector
+
+_MOST_NOTES = 200  # that a store keeps
+
+
+def _read(source: Any, options: ReadOptions, space: Workspace, stack: ExitStack) -> tuple[Coded, str | None]:
+    """Return the sorted pedigree of any source, and a text file's digest."""
+    if isinstance(source, Coded):
+        return reading.adapt(source, options, space), None
+    if is_hdf5(source):
+        return reading.adapt(stack.enter_context(open_reader(source)).coded(), options, space), None
+    findings = Findings()
+    with space.progress.stage("reading"):
+        coded, digest = reading.read_rows(source, options, space, findings)
+    with space.progress.stage("ordering"):
+        return reading.arrange(coded, options, space, findings), digest
+
+
+def _pedigree_stage(source: Any, options: ReadOptions, request: dict[str, Any], saved: Checkpoints) -> Stage:
+    space, before = saved.space, saved.facts("pedigree")
+    comparable = before is not None and before["request"] == request
+    if before and comparable and provenance.can_resume(source, options):
+        stage = saved.load("pedigree") if before["sha256"] == provenance.file_digest(source) else None
+        if stage is not None:
+            notes.note("resuming: the pedigree is already read and sorted")
+            for level, text in before["notes"]:
+                notes.say(level, text)
+            return stage
+    with ExitStack() as stack, notes.record() as said:
+        coded, digest = _read(source, options, space, stack)
+        with space.progress.stage("ordering"):
+            if digest is None or not provenance.can_resume(source, options):
+                content = provenance.pedigree_digest(coded)
+                digest = provenance.file_digest(source) if provenance.is_plain_file(source) else digest or content
+            else:
+                content = digest
+            if not (before and comparable and before["content"] == content):
+                saved.clear()
+            facts = {"request": request, "sha256": digest, "content": content, "notes": said[:_MOST_NOTES]}
+            facts |= {"name": coded.name, "unit": coded.unit, "added": coded.added}
+            return saved.save("pedigree", coded.with_columns(line=None).columns, coded.structure, facts)
+
+
+def _inbreeding_stage(coded: Coded, method: str, saved: Checkpoints) -> list[Vector]:
+    with saved.space.progress.stage("inbreeding"):
+        stage = saved.load("inbreeding")
+        if stage is None:
+            results = dict(zip(schema.RESULTS, inbreeding_and_variance(coded, saved.space, method), strict=True))
+            check_invertible(coded, results["mendelian_variance"])
+            stage = saved.save("inbreeding", results, Structure(), {})
+            saved.clear("pedigree", "inbreeding")
+        else:
+            notes.note("resuming: inbreeding is already computed")
+            check_invertible(coded, stage.columns["mendelian_variance"])
+    return [stage.columns[name] for name in schema.RESULTS]
+
+
+def _refuse_target(source: Any, target: Path, force: bool) -> None:
+    if provenance.is_plain_file(source) and target.exists() and target.samefile(source) and not is_hdf5(source):
+        raise UsageError(f"{source} is the pedigree itself; choose another path for the store")
+    if target.exists() and not force:
+        raise StoreError(f"{target} exists; pass --force to replace it")
+
+
+def build_store(
+    source: Any,
+    path: str | os.PathLike[str],
+    options: ReadOptions,
+    resources: Resources,
+    force: bool,
+    method: str,
+    effects: Sequence[str | Levelled],
+    recombination: float | None,
+) -> Path:
+    validate(options)
+    check_method(method)
+    catalogue.check_request(effects, recombination)
+    target = resolve_target(path)
+    _refuse_target(source, target, force)
+    with job(target, resources) as space:
+        _refuse_target(source, target, force)  # another run may have ended while this one started
+        saved, request = Checkpoints(space), provenance.describe_options({**options, "method": method})
+        stage = _pedigree_stage(source, options, request, saved)
+        facts = stage.facts
+        coded = Coded(stage.columns, facts["name"], facts["unit"], facts["added"], stage.structure)
+        makers = [
+            catalogue.prepare(effect, coded, recombination, space) for effect in effects if effect != schema.ADDITIVE
+        ]
+        inbreeding, mendelian = _inbreeding_stage(coded, method, saved)
+        made = [make(inbreeding, mendelian) for make in makers]
+        asked = provenance.describe_options(
+            {"effects": [effect.name for effect in made], "recombination": recombination}
+        )
+        origin = {"source": Path(facts["name"]).name, "sha256": facts["sha256"], "notes": facts["notes"]}
+        described = {**request, "options": request["options"] | asked["options"], **origin}
+        store_all(target, coded, inbreeding, mendelian, made, described, space)
+    return target

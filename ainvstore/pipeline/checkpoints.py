@@ -1,0 +1,88 @@
+"""Finished stages as HDF5 files, which later stages stream from and a repeated run takes up."""
+
+import json
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ainvstore.pedigree.coded import Structure
+from ainvstore.store import schema
+from ainvstore.store.writer import new_file
+from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import FileVector, Vector, reserve, spans
+
+_BLOCK = 1 << 20  # bytes under one checksum
+
+
+@dataclass
+class Stage:
+    columns: dict[str, Vector]
+    structure: Structure
+    facts: dict[str, Any]
+
+
+class Checkpoints:
+    """A stage's datasets are contiguous, so that any thread or worker reads a chunk without HDF5's global lock."""
+
+    def __init__(self, space: Workspace) -> None:
+        assert space.kept is not None
+        self.space, self.folder = space, space.kept
+
+    def _checksum(self, path: Path) -> int:
+        content, sums = FileVector(path, np.uint8, path.stat().st_size), list[int]()
+        step = _BLOCK * max(self.space.chunk // 32768, 1)
+
+        def work(span: tuple[int, int]) -> list[int]:
+            return [zlib.crc32(content[slice(*block)].data) for block in spans(span[1], _BLOCK, span[0])]
+
+        self.space.run("", work, spans(len(content), step), sums.extend)
+        return zlib.crc32(np.array(sums, np.uint32).data)
+
+    def _open(self, path: Path, facts: dict[str, Any]) -> Stage:
+        with h5py.File(path, "r", locking=False) as file:
+            columns = {
+                name: FileVector(path, d.dtype.str, len(d), d.id.get_offset()) for name, d in file["columns"].items()
+            }
+            return Stage(dict(columns), schema.read_structure(file), facts)
+
+    def facts(self, name: str) -> dict[str, Any] | None:
+        try:
+            found: dict[str, Any] = json.loads((self.folder / f"{name}.json").read_text())
+        except (OSError, ValueError):
+            return None
+        return found
+
+    def load(self, name: str) -> Stage | None:
+        """Return a stage that an earlier run finished, if its file is still as it was written."""
+        path, facts = self.folder / f"{name}.h5", self.facts(name)
+        if facts is None or not path.exists() or self._checksum(path) != facts["checksum"]:
+            return None
+        return self._open(path, facts)
+
+    def save(self, name: str, columns: Mapping[str, Vector], structure: Structure, facts: dict[str, Any]) -> Stage:
+        path = self.folder / f"{name}.h5"
+        with new_file(path) as file:
+            schema.write_structure(file, structure)
+            for column, vector in columns.items():
+                early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+                early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+                kind = schema.file_type(vector.dtype)
+                file.create_dataset(f"columns/{column}", (len(vector),), kind, dcpl=early, fill_time="never")
+        reserve(path, path.stat().st_size)
+        stage = self._open(path, facts)
+        for column, out in stage.columns.items():
+            assert isinstance(out, FileVector)
+            self.space.copy_into(out, columns[column])
+        facts["checksum"] = self._checksum(path)
+        (self.folder / f"{name}.json").write_text(json.dumps(facts))
+        return stage
+
+    def clear(self, *but: str) -> None:
+        for path in self.folder.iterdir():
+            if path.stem not in but:
+                path.unlink()

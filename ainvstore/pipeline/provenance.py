@@ -1,0 +1,52 @@
+"""What a store was made from, which is also what a repeated run must match to resume."""
+
+import hashlib
+import os
+import pickle
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ainvstore._version import __version__
+from ainvstore.pedigree.coded import Coded
+from ainvstore.tables.opening import is_path
+from ainvstore.workspace.vectors import as_bytes, chunks
+
+_TABLES = ("keep", "metafounders", "founders", "paternity")  # options that name a file, or hold a table
+
+
+def is_plain_file(source: Any) -> bool:
+    return is_path(source) and source != "-" and Path(source).is_file()
+
+
+def file_digest(path: Any) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def pedigree_digest(coded: Coded) -> str:
+    """Return the SHA-256 of the sorted pedigree, which stands for an input that is no file."""
+    digest = hashlib.sha256()
+    for name in sorted(coded.columns.keys() - {"line"}):
+        for _, part in chunks(coded[name], 1 << 16):
+            digest.update(as_bytes(part))
+    digest.update(pickle.dumps(coded.structure))
+    return digest.hexdigest()
+
+
+def describe_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options as JSON values; a file that an option names comes with its digest."""
+    described: dict[str, Any] = {}
+    for name, value in options.items():
+        if name in _TABLES and value is not None:
+            described[name] = (
+                {"file": os.fspath(value), "sha256": file_digest(value)} if is_plain_file(value) else "a table"
+            )
+        elif value is not None:
+            described[name] = value if isinstance(value, str | bool | int | float) else [str(item) for item in value]
+    return {"version": __version__, "options": described}
+
+
+def can_resume(source: Any, options: Mapping[str, Any]) -> bool:
+    """Say whether the input is known to be the same from the digests of files alone."""
+    return is_plain_file(source) and all(options.get(name) is None or is_plain_file(options[name]) for name in _TABLES)

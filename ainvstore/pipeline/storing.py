@@ -1,0 +1,56 @@
+"""The last stage of a build or an update: everything goes into the new store."""
+
+import datetime
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ainvstore.effects.additive import additive_factors
+from ainvstore.effects.assembler import assemble
+from ainvstore.effects.factors import SUM_BLOCK, Levelled
+from ainvstore.pedigree.coded import Coded
+from ainvstore.store import schema
+from ainvstore.store.writer import write_store
+from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import Vector, chunks, spans
+
+
+def summarise(coded: Coded, inbreeding: Vector) -> dict[str, float]:
+    """Groups and metafounders are no animals, and each genotype counts once."""
+    first = coded.structure.first_animal
+    parts = (inbreeding[low:high] for low, high in spans(len(coded), SUM_BLOCK, first))
+    sums, largest = zip(*[(float(part.sum()), float(part.max())) for part in parts] or [(0.0, 0.0)], strict=True)
+    deepest = max(int(part.max()) for _, part in chunks(coded["generation"], 4 * SUM_BLOCK))
+    return {
+        "animals": len(coded) - first,
+        "parents_added": coded.added,
+        "generations": deepest + (first == 0),
+        "mean_inbreeding": math.fsum(sums) / max(len(coded) - first, 1),
+        "max_inbreeding": max(largest),
+    }
+
+
+def store_all(
+    target: Path,
+    coded: Coded,
+    inbreeding: Vector,
+    mendelian: Vector,
+    effects: Sequence[Levelled],
+    provenance: dict[str, Any],
+    space: Workspace,
+) -> None:
+    additive = Levelled(schema.ADDITIVE, coded["id"], additive_factors(coded, mendelian))
+    with write_store(target, space) as writer:
+        with space.progress.stage("storing"):
+            writer.pedigree(coded, inbreeding, mendelian)
+            summary = summarise(coded, inbreeding)
+        for effect in (additive, *effects):
+            with space.progress.stage("assembly" if effect is additive else effect.name):
+                log_det = effect.factors.log_det()
+                summary.setdefault("log_det_a", log_det)
+                with writer.effect(effect.name, effect.levels, effect.factors.variance, log_det) as inverse:
+                    assemble(effect.factors, space, inverse.add)
+        created = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        seconds = {name: round(time, 3) for name, time in space.progress.seconds.items()}
+        writer.finish(summary, {**provenance, "created": created, "seconds": seconds})

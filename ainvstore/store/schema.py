@@ -1,0 +1,82 @@
+"""The names in a store, and the small parts that are read and written whole."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ainvstore.pedigree.coded import PATERNITY, Structure
+from ainvstore.workspace.vectors import Array
+
+FORMAT = "ainvstore"
+VERSION = (1, 0)
+ADDITIVE = "additive"
+#: HDF5 1.10 structures have checksums on all metadata, and R's packages can read them.
+LIBRARY = ("v110", "v110")
+#: The columns of a coded pedigree that a store keeps.
+COLUMNS = ("id", "sire", "dam", "generation", "birth", "selfing", "sire_origin", "dam_origin")
+RESULTS = ("inbreeding", "mendelian_variance")
+SUMMARY = ("animals", "parents_added", "generations", "mean_inbreeding", "max_inbreeding", "log_det_a")
+_CHUNK_BYTES = 1 << 19
+
+
+def file_type(dtype: np.dtype[Any]) -> Any:
+    return h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype.newbyteorder("<")
+
+
+def chunk_rows(dtype: np.dtype[Any], length: int) -> int:
+    return max(min(1 << max(_CHUNK_BYTES // dtype.itemsize, 1).bit_length() - 1, length), 1)
+
+
+def create(group: Any, name: str, dtype: np.dtype[Any], length: int, growing: bool = False) -> Any:
+    """Create a checksummed vector of `length`, or an empty one that will grow to about that."""
+    shape, limit = (0 if growing else length,), (None if growing or not length else length,)
+    return group.create_dataset(
+        name, shape, file_type(dtype), maxshape=limit, chunks=(chunk_rows(dtype, length),), fletcher32=True
+    )
+
+
+def set_text(node: Any, name: str, text: str) -> None:
+    """Fixed-length strings lie in the object header, under its checksum; variable-length ones would not."""
+    data = text.encode()
+    node.attrs.create(name, np.array(data), dtype=h5py.string_dtype("utf-8", max(len(data), 1)))
+
+
+def get_text(node: Any, name: str) -> str:
+    value = node.attrs[name]
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def get_json(node: Any, name: str) -> Any:
+    return json.loads(get_text(node, name))
+
+
+def _put(group: Any, tables: Mapping[str, Array]) -> None:
+    for name, values in tables.items():
+        if len(values):
+            create(group, name, values.dtype, len(values))[:] = values.view(file_type(values.dtype))
+
+
+def write_structure(file: Any, structure: Structure) -> None:
+    group = file.create_group("structure")
+    group.attrs["groups"], group.attrs["metafounders"] = np.int64(structure.groups), np.int64(structure.metafounders)
+    _put(group, {f"paternity_{name}": structure.paternity[name].copy() for name in ("animal", "sire", "probability")})
+    _put(group, {"base_rows": structure.base_rows.astype(np.int32), "base": structure.base.ravel()})
+    _put(group, {"clone_ids": structure.clone_ids, "clone_rows": structure.clone_rows.astype(np.int32)})
+
+
+def read_structure(file: Any) -> Structure:
+    group = file["structure"]
+    present = set(group)
+
+    def get(name: str, dtype: Any) -> Array:
+        return np.asarray(group[name][:], dtype) if name in present else np.empty(0, dtype)
+
+    paternity = np.empty(len(get("paternity_animal", np.int32)), PATERNITY)
+    for name in ("animal", "sire", "probability"):
+        paternity[name] = get(f"paternity_{name}", PATERNITY[name])
+    rows, counts = get("base_rows", np.int64), (int(group.attrs["groups"]), int(group.attrs["metafounders"]))
+    base = get("base", np.float64).reshape(len(rows), len(rows))
+    return Structure(*counts, rows, base, paternity, get("clone_ids", "S"), get("clone_rows", np.int64))

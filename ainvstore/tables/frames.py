@@ -1,0 +1,182 @@
+"""Tables whose columns have types: sequences, pandas, Arrow and Parquet."""
+
+import datetime
+import math
+from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
+from functools import partial
+from numbers import Integral, Real
+from typing import IO, Any
+
+import numpy as np
+
+from ainvstore.errors import DataError, UsageError
+from ainvstore.kernels import text as kernels
+from ainvstore.tables.table import Batch, Table
+from ainvstore.workspace.vectors import Array, spans
+
+_Packed = tuple[Array, Array]  # offsets and bytes
+
+
+def as_text(value: object) -> str:
+    """Return the text of one cell. A whole number has no decimals, unless it is too large to be trusted."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bytes):
+        return value.decode(errors="surrogateescape")
+    if isinstance(value, bool | np.bool_):
+        return str(bool(value))
+    if isinstance(value, Integral) or (isinstance(value, Decimal) and value.is_finite() and value == int(value)):
+        return str(int(value))
+    if isinstance(value, Real):
+        number, exact = float(value), 2**24 if isinstance(value, np.float32) else 2**53
+        if math.isnan(number):
+            return ""
+        if not number.is_integer():
+            return repr(number)
+        return str(int(number)) if abs(number) < exact else _too_large(number, exact)
+    if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+        return ""
+    return value.isoformat() if isinstance(value, datetime.date) else str(value)
+
+
+def _too_large(number: float, exact: int) -> str:
+    """Spell a number so that it reads back as a measurement, and is refused as a rounded ID."""
+    return f"{number:.16E}" if exact == 2**53 else f"{int(number)}E+00"
+
+
+def _pack_objects(values: Sequence[object]) -> _Packed:
+    try:
+        texts = [as_text(value).encode() for value in values]
+    except UnicodeEncodeError as error:
+        raise DataError(f"the value {error.object!r} is not valid Unicode text") from None
+    return np.cumsum([0, *map(len, texts)], dtype=np.int64), np.frombuffer(b"".join(texts), np.uint8)
+
+
+def _pack_numbers(values: Array) -> _Packed | None:
+    """Write numbers quickly if all are whole and not negative, or NaN."""
+    unknown = np.isnan(values) if values.dtype.kind == "f" else np.zeros(len(values), bool)
+    exact = 2 ** (np.finfo(values.dtype).nmant + 1) if values.dtype.kind == "f" else 10**18
+    known = np.where(unknown, 0, values)
+    if known.min(initial=0) < 0 or (largest := known.max(initial=0).item()) >= exact:
+        return None
+    whole = known.astype(np.int64)
+    if np.any(whole != known):
+        return None
+    digits = np.zeros((len(values), len(str(int(largest)))), np.uint8)
+    kernels.write_integers(np.where(unknown, -1, whole), digits)
+    return kernels.pack_labels(digits)
+
+
+def _pack_arrow(column: Any) -> _Packed:
+    import pyarrow as pa
+
+    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    if pa.types.is_floating(column.type):
+        return pack(column.to_numpy(zero_copy_only=False))
+    if pa.types.is_decimal(column.type):
+        return _pack_objects(column.to_pylist())
+    try:
+        column = column.cast(pa.large_string())
+        column = column.fill_null("") if column.null_count else column
+        column.validate(full=True)
+    except pa.ArrowException as error:
+        raise DataError(f"a column of type {column.type} cannot be read as text: {error}") from None
+    _, offsets, data = column.buffers()
+    ends = np.frombuffer(offsets, np.int64)[column.offset : column.offset + len(column) + 1]
+    return ends - ends[0], np.frombuffer(data or b"", np.uint8)[ends[0] : ends[-1]]
+
+
+def pack(column: Any) -> _Packed:
+    """Return any column as UTF-8 text."""
+    if type(column).__module__.startswith("pyarrow"):
+        return _pack_arrow(column)
+    if type(column) is not np.ndarray or column.dtype.kind not in "iuf":
+        return _pack_objects(column)
+    if (packed := _pack_numbers(column)) is not None:
+        return packed
+    if column.dtype != np.float64 or np.any(np.abs(column) >= 1e10):
+        return _pack_objects(list(column))
+    import pyarrow as pa
+
+    return _pack_arrow(pa.array(column, from_pandas=True).cast(pa.large_string()))
+
+
+def as_column(values: Any, what: str) -> Any:
+    """Return a list, array or Arrow array that can be sliced by position."""
+    if hasattr(values, "iloc") or type(values).__name__ in ("Categorical", "Index"):  # pandas
+        if isinstance(values.dtype, np.dtype):
+            return np.asarray(values)
+        import pyarrow as pa
+
+        try:
+            return pa.array(values)
+        except pa.ArrowException:
+            return list(values)
+    if type(values).__module__.startswith("pyarrow") or (isinstance(values, np.ndarray) and values.ndim == 1):
+        return values
+    if isinstance(values, str | bytes | np.ndarray | set) or not hasattr(values, "__iter__"):
+        raise UsageError(f"{what} must be a one-dimensional sequence, not {type(values).__name__}")
+    return list(values)
+
+
+def make_batch(columns: Sequence[Any], first: int, lines: Sequence[int] = ()) -> Batch:
+    packed = [pack(column) for column in columns]
+    cells = np.empty((len(columns[0]), len(columns), 2), np.int32)
+    if sum(len(data) for _, data in packed) >= 2**31:
+        raise DataError(f"the rows from {first} on hold cells of many kilobytes, which is beyond the limit")
+    at = 0
+    for j, (offsets, data) in enumerate(packed):
+        cells[:, j, 0], cells[:, j, 1] = offsets[:-1] + at, offsets[1:] + at
+        at += len(data)
+    text = np.concatenate([data for _, data in packed])
+    kernels.trim_cells(text, cells)
+    return Batch(text, cells, np.array(lines) if lines else np.arange(first, first + len(cells)))
+
+
+class FrameTable(Table):
+    def __init__(
+        self, names: Sequence[object], columns: Sequence[Any], name: str = "the table", lines: Sequence[int] = ()
+    ) -> None:
+        self.name, self.unit, self.sample, self.lines = name, "row", [], lines
+        self.names, self.width = [str(label).strip() for label in names], len(names)
+        self.columns = [as_column(column, f"column {label!r}") for label, column in zip(names, columns, strict=True)]
+        if len({len(column) for column in self.columns}) > 1:
+            sizes = ", ".join(f"{label} has {len(c):,}" for label, c in zip(self.names, self.columns, strict=True))
+            raise DataError(f"the columns differ in length: {sizes}")
+
+    def batches(self, columns: Sequence[int], rows: int, needed: int | None = None) -> Iterator[Callable[[], Batch]]:
+        self.expected_rows = len(self.columns[0])
+        for low, high in spans(self.expected_rows, rows):
+            yield partial(make_batch, [self.columns[j][low:high] for j in columns], low + 1, self.lines[low:high])
+
+
+class ParquetTable(Table):
+    def __init__(self, file: IO[bytes], name: str) -> None:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        self.name, self.unit, self.sample = name, "row", []
+        try:
+            self.parquet = pq.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
+            self.names = list(self.parquet.schema_arrow.names)
+        except (pa.ArrowException, OSError, ValueError) as error:
+            raise self._damaged(error) from None
+        self.width = len(self.names)
+
+    def _damaged(self, error: Exception) -> DataError:
+        return DataError(f"{self.name} is a damaged Parquet file: {' '.join(str(error).split())}")
+
+    def batches(self, columns: Sequence[int], rows: int, needed: int | None = None) -> Iterator[Callable[[], Batch]]:
+        import pyarrow as pa
+
+        assert self.names is not None
+        names, first = [self.names[j] for j in columns], 1
+        self.expected_rows = self.parquet.metadata.num_rows
+        try:
+            for part in self.parquet.iter_batches(rows, columns=list(dict.fromkeys(names)), use_threads=False):
+                yield partial(make_batch, [part.column(name) for name in names], first)
+                first += part.num_rows
+        except (pa.ArrowException, OSError, KeyError) as error:
+            raise self._damaged(error) from None

@@ -1,0 +1,76 @@
+"""Three ways to run a stream of tasks. Each hands results to one sink, in order, with few in flight."""
+
+import contextvars
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+from uuid import uuid4
+
+Work = Callable[[Any], Any]
+_END = object()
+_GRAPH = 64  # tasks in one graph, where the length of the stream is not known
+
+
+def _windowed(submit: Callable[[Any], Any], items: Iterable[Any], sink: Work, window: int) -> None:
+    flying: deque[Any] = deque()
+    try:
+        for item in items:
+            flying.append(submit(item))
+            if len(flying) >= window:
+                sink(flying.popleft().result())
+        while flying:
+            sink(flying.popleft().result())
+    finally:
+        for future in flying:
+            future.cancel()
+
+
+def on_threads(pool: Executor, threads: int, work: Work, items: Iterable[Any], sink: Work) -> None:
+    _windowed(lambda item: pool.submit(contextvars.copy_context().run, work, item), items, sink, 4 * threads)
+
+
+def on_cluster(client: Any, work: Work, items: Iterable[Any], sink: Work, window: int) -> None:
+    """Tasks only read files and return arrays, so the scheduler may run one again when its worker dies."""
+    name = getattr(work, "func", work).__name__
+    _windowed(lambda item: client.submit(partial(work, item), key=_key(name), pure=False), items, sink, window)
+
+
+def _key(name: str) -> str:
+    return f"ainvstore{name.replace('_', '-')}-{uuid4().hex}"
+
+
+def on_dask(pool: Executor, threads: int, work: Work, items: Iterable[Any], sink: Work) -> None:
+    """Run a dask graph of take → work → sink.
+
+    Takes form one chain and sinks another. A take also waits for an earlier sink, which bounds the memory in flight.
+    """
+    from dask.threaded import get
+
+    stream: Iterator[Any] = iter(items)
+    context = contextvars.copy_context()
+    size = len(items) if isinstance(items, Sequence) else _GRAPH
+
+    def take(*_: object) -> Any:
+        return context.copy().run(next, stream, _END)
+
+    def do(item: Any) -> Any:
+        return _END if item is _END else context.copy().run(work, item)
+
+    def put(result: Any, *_: object) -> bool:
+        if result is not _END:
+            context.copy().run(sink, result)
+        return result is _END
+
+    window = threads + 1
+    graph: dict[tuple[str, int], tuple[Any, ...]] = {}
+    for i in range(size):
+        # Waiting for a take itself would keep its item alive, so the chain runs through a marker.
+        gates = [("taken", i - 1)] * (i > 0) + [("sink", i - window)] * (i >= window)
+        graph["take", i] = (take, *gates)
+        graph["taken", i] = (id, ("take", i))
+        graph["work", i] = (do, ("take", i))
+        graph["sink", i] = (put, ("work", i), *[("sink", i - 1)] * (i > 0))
+    while size and not get(graph, ("sink", size - 1), pool=pool) and not isinstance(items, Sequence):
+        pass

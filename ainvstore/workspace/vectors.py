@@ -1,0 +1,119 @@
+"""Vectors in files, sliced like arrays."""
+
+import mmap
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from io import FileIO
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array = NDArray[Any]
+
+
+class Vector(Protocol):
+    """A long vector: an array, a FileVector, or a dataset of a store.
+
+    A slice reads that part. `np.asarray` gives random access, by mapping the file if there is one.
+    """
+
+    @property
+    def dtype(self) -> Any: ...
+    def __len__(self) -> int: ...
+    def __getitem__(self, part: slice, /) -> Array: ...
+
+
+def spans(length: int, size: int, start: int = 0) -> list[tuple[int, int]]:
+    """Cut the rows from `start` to `length` into ranges of `size`."""
+    return [(low, min(low + size, length)) for low in range(start, length, size)]
+
+
+def chunks(vector: Vector, size: int) -> Iterator[tuple[int, Array]]:
+    """Yield the first row and the values of each chunk."""
+    for low, high in spans(len(vector), size):
+        yield low, vector[low:high]
+
+
+def as_bytes(values: Array) -> Any:
+    return np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
+
+
+def read_into(file: FileIO, position: int, buffer: Any) -> None:
+    file.seek(position)
+    while len(buffer):
+        got = file.readinto(buffer)
+        if not got:
+            raise OSError(f"the scratch file {file.name} is shorter than it was written")
+        buffer = buffer[got:]
+
+
+def reserve(path: Path, size: int) -> None:
+    """Claim the disk space now: running out while writing through a mapping would kill the process."""
+    with path.open("ab") as file:
+        if size and hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(file.fileno(), 0, size)
+        elif size > file.tell():
+            file.truncate(size)
+
+
+class FileVector:
+    """A vector at an offset in a file. It pickles as its address, so workers that share the file can read it."""
+
+    def __init__(self, path: Path, dtype: DTypeLike, length: int, offset: int = 0) -> None:
+        self.path, self.dtype, self.length, self.offset = path, np.dtype(dtype), int(length), int(offset)
+        self._mapped: Array | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FileVector, (self.path, self.dtype, self.length, self.offset)
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, part: slice) -> Array:
+        low, high, _ = part.indices(self.length)
+        out = np.empty(max(high - low, 0), self.dtype)
+        with FileIO(self.path) as file:
+            read_into(file, self.offset + low * self.dtype.itemsize, as_bytes(out))
+        return out
+
+    def __setitem__(self, part: slice, values: Array) -> None:
+        low, high, _ = part.indices(self.length)
+        assert len(values) == high - low
+        with self.path.open("r+b") as file:
+            file.seek(self.offset + low * self.dtype.itemsize)
+            file.write(as_bytes(np.asarray(values, self.dtype.base)))
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        if self.length == 0:
+            return np.empty(0, self.dtype)
+        if self._mapped is None:
+            skip = self.offset % mmap.ALLOCATIONGRANULARITY
+            with self.path.open("r+b") as file:
+                size = skip + self.length * self.dtype.itemsize
+                mapping = mmap.mmap(file.fileno(), size, offset=self.offset - skip)
+            self._mapped = np.ndarray(self.length, self.dtype, mapping, skip)
+        return self._mapped.copy() if copy else self._mapped
+
+
+@dataclass
+class Computed:
+    """A vector whose slices are made when they are asked for, by make(low, high)."""
+
+    length: int
+    dtype: np.dtype[Any]
+    make: Callable[[int, int], Array]
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, part: slice) -> Array:
+        return self.make(*part.indices(self.length)[:2])
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return self[:]
+
+
+Writable = Array | FileVector

@@ -1,0 +1,68 @@
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from ainvstore.cli import run
+from ainvstore.workspace import budget
+
+ROOT = Path(__file__).parents[1]
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=[4, None], ids=["tiny-chunks", "whole"])
+def chunks(request, monkeypatch):
+    """Run a test once with chunks of four rows, so that every boundary is crossed, and once as users do."""
+    if request.param:
+        monkeypatch.setattr(budget, "LARGEST_CHUNK", request.param)
+
+
+@pytest.fixture
+def shared():
+    folder = ROOT.parent / "shared" / "pedigrees"
+    if not folder.is_dir():
+        pytest.skip("the public pedigrees are not in ../shared/pedigrees")
+    return folder
+
+
+@pytest.fixture
+def matches_reference(shared):
+    def compare(name, ids, inbreeding, inverse):
+        row = {label: k for k, label in enumerate(ids)}
+        reference = list(csv.reader((shared / f"{name}.inbreeding.csv").read_text().splitlines()))[1:]
+        assert len(reference) == len(row)
+        assert max(abs(inbreeding[row[label]] - float(f)) for label, f in reference) <= 1e-12
+        cells = list(csv.reader((shared / f"{name}.triplets.csv").read_text().splitlines()))[1:]
+        i, j, values = (np.array(x) for x in zip(*((row[a], row[b], float(v)) for a, b, v in cells), strict=True))
+        assert np.abs(inverse[i, j] - values).max() <= 1e-10
+        assert abs(inverse - inverse.T).max() == 0
+        assert abs(inverse).sum() == pytest.approx(np.abs(values) @ np.where(i == j, 1, 2), abs=1e-7)
+
+    return compare
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Run the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, status=0):
+        capfd.readouterr()
+        outcome = Outcome(run([str(argument) for argument in arguments]), *capfd.readouterr())
+        assert outcome.status == status, outcome.err
+        return outcome
+
+    return call
