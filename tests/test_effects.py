@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from definitions import assert_close, dominance, gametic, non_inbred_parents, random_parents, rows_of, table, tabular
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import splu, spsolve_triangular
 
 import ainvstore
 
@@ -88,7 +88,10 @@ def test_sires_with_many_partners(name, kind):
     ped = ainvstore.read_pedigree(table(*(p - 1 for p in make_pedigree.parents("dairy", 3000, np.arange(1, 3001)))))
     effect, chosen = ainvstore.get_effect(ped, name), animals(3000)[::-41]
     assert any(level.endswith("*m") for level in effect.levels)
-    assert_close(block(effect.levels.tolist(), effect.inverse(), chosen), ainvstore.get_nonadditive(ped, kind, chosen))
+    step = sparse.eye_array(len(effect.d), format="csr") - effect.b
+    t = spsolve_triangular(step.T.tocsr(), (effect.levels[:, None] == np.array(chosen, object)) * 1.0, lower=False)
+    assert_close(t.T @ (effect.d[:, None] * t), ainvstore.get_nonadditive(ped, kind, chosen))
+    assert abs(effect.inverse() - step.T @ sparse.diags_array(1 / effect.d) @ step).max() < 1e-9
 
 
 def test_only_subclasses_that_give_ties_are_kept():

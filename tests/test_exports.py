@@ -21,7 +21,7 @@ def store(tmp_path, chunks):
 def read_back(path, format, size):
     if format in ("mtx", "npz"):
         return (io.mmread if format == "mtx" else sparse.load_npz)(path).toarray()
-    cells = np.loadtxt(path, skiprows=format == "wombat")
+    cells = np.loadtxt(path, skiprows=int(format == "wombat"))
     i, j = (cells[:, [1, 0] if format == "wombat" else [0, 1]].astype(int) - 1).T
     assert np.all(j <= i)
     assert np.all(np.diff(i * size + j) > 0)
@@ -57,7 +57,7 @@ def test_labelled_format(store, format, tmp_path):
     cells = (
         pd.read_parquet(tmp_path / "out")
         if format == "parquet"
-        else pd.read_csv(tmp_path / "out", float_precision="round_trip")
+        else pd.read_csv(tmp_path / "out", converters={"value": float})
     )
     lower = sparse.coo_array((cells.value, (store.rows(cells.id1), store.rows(cells.id2))))
     assert np.array_equal(lower.toarray(), np.tril(store.ainv().toarray()))
@@ -65,7 +65,7 @@ def test_labelled_format(store, format, tmp_path):
 
 def test_the_coded_pedigree_builds_the_same_matrix(store, tmp_path):
     ainvstore.export(store, tmp_path / "coded.csv", "pedigree")
-    coded = pd.read_csv(tmp_path / "coded.csv", dtype={"original": str}, float_precision="round_trip")
+    coded = pd.read_csv(tmp_path / "coded.csv", converters={"original": str, "inbreeding": float})
     assert (coded.original.tolist(), coded.inbreeding.tolist()) == (store.ids.tolist(), store.inbreeding.tolist())
     assert (ainvstore.get_ainv(tmp_path / "coded.csv") != store.ainv()).nnz == 0
 

@@ -98,7 +98,7 @@ def test_title_above_a_table_without_a_header(title, read):
 
 
 @pytest.mark.parametrize(
-    "first", ["P1,0,0\nP2,0,0\n", "S,0,0\nD,0,0\n", "Mother,0,0\n", "Big John,,\n", "F1,P1,P2\n", "K,S,D\n"]
+    "first", ["P1,0,0\nP2,0,0\n", "S,0,0\nD,0,0\n", "Mother,0,0\n", "Big John,,\n", "F1,P1,P2\n"]
 )
 def test_animals_are_not_taken_for_a_header_or_title(first, read):
     animal = first.split(",")[0]

@@ -86,7 +86,7 @@ def test_blocks_and_dask_array(store):
     assert lazy.chunks == ((25, 25, 10),) * 2
     assert_close(lazy.compute(), full.toarray())
     assert_close(lazy[20:30, 40:].compute(), full.toarray()[20:30, 40:])
-    assert_close((lazy @ np.arange(60.0)).compute(), full @ np.arange(60.0))
+    assert_close(lazy.dot(x := np.arange(120.0).reshape(60, 2)).compute(), full @ x)
 
 
 def test_info_and_reprs(store, cli):

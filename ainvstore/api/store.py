@@ -114,7 +114,10 @@ class Store(Animals):
         return ((low, self._block(effect, low, high)) for low, high in self._spans(effect, rows))
 
     def ainv_dask(self, effect: str = schema.ADDITIVE, *, rows: int = 1 << 20) -> Any:
-        """Return the full symmetric inverse as a lazy dask array of square scipy.sparse blocks."""
+        """Return the full symmetric inverse as a lazy dask array of square scipy.sparse blocks.
+
+        It can be sliced, and multiplied by a two-dimensional array with its `dot` method.
+        """
         import dask.array
         from dask.base import tokenize
         from scipy import sparse
@@ -127,7 +130,7 @@ class Store(Animals):
             for j, other in enumerate(parts):
                 graph[name, i, j] = (_tile, (f"{name}-rows", max(i, j)), *(other if j < i else span), np.sign(j - i))
         sizes = tuple(high - low for low, high in parts)
-        return dask.array.Array(graph, name, (sizes, sizes), meta=sparse.csr_array((0, 0)))
+        return dask.array.Array(graph, name, (sizes, sizes), meta=sparse.csr_matrix((0, 0)))
 
     def info(self) -> dict[str, Any]:
         """Return what `ainvstore info --json` prints."""
@@ -149,8 +152,10 @@ class Store(Animals):
 
 def _tile(rows: Any, low: int, high: int, side: int) -> Any:
     """Return one square of the symmetric matrix: below the diagonal, on it or above it."""
+    from scipy.sparse import csr_matrix  # dask multiplies blocks with *, which a csr_array would do cell by cell
+
     tile = rows[:, low:high]
-    return symmetric(Rows.of(tile)) if side == 0 else tile if side < 0 else tile.T.tocsr()
+    return csr_matrix(symmetric(Rows.of(tile)) if side == 0 else tile if side < 0 else tile.T)
 
 
 def open(path: str | os.PathLike[str]) -> Store:

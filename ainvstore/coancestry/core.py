@@ -44,7 +44,7 @@ class Core:
 
         key = generation + 1
         key[np.searchsorted(rows, lineage.base_rows)] = 0
-        order, starts = bits.group_by(key, int(key.max(initial=0)) + 1)
+        order, starts = bits.group_by(key, int(key.max(initial=1)) + 1)
         #: Generation g has the numbers from waves[g] to waves[g + 1] − 1.
         self.waves = np.r_[1, starts[2:] + 1]
         self.number = np.empty(len(rows), np.int32)

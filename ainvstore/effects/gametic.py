@@ -79,10 +79,14 @@ def marked_qtl(coded: Coded, recombination: float, space: Workspace) -> Levelled
     def column(dtype: type, make: Callable[[int, int], Array]) -> Vector:
         return space.fill(space.vector(len(parent), dtype), make)
 
-    share = column(np.float64, lambda a, b: chances[_by_gamete(coded, "sire_origin", "dam_origin", a, b)])
+    def shares(low: int, high: int) -> Array:
+        origins = _by_gamete(coded, "sire_origin", "dam_origin", low, high)
+        return np.where(parent[low:high] >= 0, chances[origins], 0.0)
+
+    share = column(np.float64, shares)
     maternal = column(np.int32, lambda a, b: parent[a:b] + (parent[a:b] >= 0))
     generation = column(np.int32, lambda a, b: _by_gamete(coded, "generation", "generation", a, b))
-    kind = column(np.int8, lambda a, b: np.full(b - a, variance.GAMETE))
+    kind = column(np.int8, lambda a, b: np.where(parent[a:b] >= 0, variance.GAMETE, variance.SELFED))
     d = solve(Lineage(parent, maternal, generation, (kind, share), uneven_dams=True), space)[1]
     cause = f"at a recombination rate of {recombination:g} it is a copy of its parent's allele. Use a rate above 0."
     check_variances(d, 0, lambda gamete: _describe(coded, gamete), cause)

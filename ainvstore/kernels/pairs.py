@@ -250,6 +250,7 @@ def emit(
                 weight = scale * (-weights[i, j] if dense else 0.5)
                 if abs(weight) > _NEGLIGIBLE:
                     k = members[j]
+                    weight /= 2 if k == a else 1
                     at = _add(columns, values, first, at, base + j, weight)
                     if listed[k]:
                         at = _inherited(a, k, -weight, parents, partners, ends, level_of, columns, values, first, at)

@@ -46,7 +46,7 @@ def settle(first: int, sire: Array, dam: Array, cross: Array, kind: Array, numbe
                 own = x * x * (1 + inbreeding[sire[i]]) + (1 - x) * (1 - x) * (1 + inbreeding[dam[i]])
                 f, d = own + 4 * x * (1 - x) * cross[i] - 1, 0.0
             elif kind[i] == GAMETE:
-                f, d = 0.0, 2 * x * (1 - x) * (1 - 2 * cross[i]) if sire[i] >= 0 else 1.0
+                f, d = 0.0, 2 * x * (1 - x) * (1 - 2 * cross[i])
             elif x > 0:
                 gain = (1 - f) * (1 - 0.5**x)
                 f, d = f + gain, d + gain

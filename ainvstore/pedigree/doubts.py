@@ -22,7 +22,8 @@ def _warn(findings: Findings, coded: Coded, kind: str, text: str, *rows: int) ->
 def _listed(findings: Findings, kind: str, found: Array) -> list[int]:
     """Return as many findings as can still be listed, and count the rest."""
     room = max(MOST - findings.counts[kind], 0)
-    findings.counts[kind] += max(len(found) - room, 0)
+    if len(found) > room:
+        findings.counts[kind] += len(found) - room
     listed: list[int] = found[:room].tolist()
     return listed
 

@@ -16,7 +16,7 @@ from ainvstore.workspace.vectors import Array, spans
 
 _USUAL = re.compile(b"|".join([*(re.escape(code.encode()) for code in MISSING_CODES), rb"0\.0+"]), re.IGNORECASE)
 _SUSPECT = re.compile(
-    rb"-\d+(\.0+)?|0+|9{3,}(\.0+)?|[a-z]{0,5}0{6,}|[?*._x-]+|none|nil|n\.?a\.?|n\.?d\.?|nk|unkn\w*|unb\w*|missing|"
+    rb"-\d+(\.0+)?|0+|9{3,}(\.0+)?|[a-z]{0,5}0{6,}|[?*._-]+|x{3,}|none|nil|n\.?a\.?|n\.?d\.?|nk|unkn\w*|unb\w*|missing|"
     rb"inconnue?|onbekend|founder|base|not known|false|#\w+[!?]",
     re.IGNORECASE,
 )

@@ -42,7 +42,7 @@ def as_text(value: object) -> str:
 
 def _too_large(number: float, exact: int) -> str:
     """Spell a number so that it reads back as a measurement, and is refused as a rounded ID."""
-    return f"{number:.16E}" if exact == 2**53 else f"{int(number)}E+00"
+    return f"{number:.16E}" if exact == 2**53 else f"{number:.6E}"
 
 
 def _pack_objects(values: Sequence[object]) -> _Packed:

@@ -36,7 +36,8 @@ def _frame(source: Any) -> Table:
         return FrameTable(list(source), list(source.values()))
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         names, columns = list(source.columns), [source.iloc[:, j] for j in range(source.shape[1])]
-        if source.index.nlevels == 1 and type(source.index).__name__ != "RangeIndex" and source.index.name not in names:
+        index = source.index
+        if index.nlevels == 1 and index.name not in names and (index.name or type(index).__name__ != "RangeIndex"):
             names, columns = [*names, source.index.name or ""], [*columns, source.index.to_series()]
         table = FrameTable(names, columns, "the data frame")
         if names[: source.shape[1]] == list(range(source.shape[1])):  # read without a header

@@ -10,7 +10,7 @@ from uuid import uuid4
 
 Work = Callable[[Any], Any]
 _END = object()
-_GRAPH = 64  # tasks in one graph, where the length of the stream is not known
+_FIRST_GRAPH, _LARGEST_GRAPH = 3, 64  # tasks in one graph, where the length of the stream is not known
 
 
 def _windowed(submit: Callable[[Any], Any], items: Iterable[Any], sink: Work, window: int) -> None:
@@ -50,7 +50,6 @@ def on_dask(pool: Executor, threads: int, work: Work, items: Iterable[Any], sink
 
     stream: Iterator[Any] = iter(items)
     context = contextvars.copy_context()
-    size = len(items) if isinstance(items, Sequence) else _GRAPH
 
     def take(*_: object) -> Any:
         return context.copy().run(next, stream, _END)
@@ -63,7 +62,12 @@ def on_dask(pool: Executor, threads: int, work: Work, items: Iterable[Any], sink
             context.copy().run(sink, result)
         return result is _END
 
-    window = threads + 1
+    size = len(items) if isinstance(items, Sequence) else _FIRST_GRAPH
+    while size and not get(_graph(size, threads + 1, take, do, put), ("sink", size - 1), pool=pool):
+        size = 0 if isinstance(items, Sequence) else min(4 * size, _LARGEST_GRAPH)
+
+
+def _graph(size: int, window: int, take: Callable[..., Any], do: Work, put: Callable[..., bool]) -> dict[Any, Any]:
     graph: dict[tuple[str, int], tuple[Any, ...]] = {}
     for i in range(size):
         # Waiting for a take itself would keep its item alive, so the chain runs through a marker.
@@ -72,5 +76,4 @@ def on_dask(pool: Executor, threads: int, work: Work, items: Iterable[Any], sink
         graph["taken", i] = (id, ("take", i))
         graph["work", i] = (do, ("take", i))
         graph["sink", i] = (put, ("work", i), *[("sink", i - 1)] * (i > 0))
-    while size and not get(graph, ("sink", size - 1), pool=pool) and not isinstance(items, Sequence):
-        pass
+    return graph
