@@ -39,7 +39,8 @@ def inbreeding(pedigree: Any, *, method: Method = "auto", threads: int | None = 
     [0.0, 0.5, 0.75]
     """
     with view_of(pedigree, method, threads) as view:
-        return view.shown(view.solved[0])
+        fresh = view.solved[0]
+        return fresh if isinstance(fresh, np.ndarray) and view.places is None else view.shown(fresh)
 
 
 def mendelian_variance(pedigree: Any, *, method: Method = "auto", threads: int | None = None) -> Array:

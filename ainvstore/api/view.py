@@ -14,7 +14,7 @@ from ainvstore.errors import UnknownIdError, count, some
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.vectors import Array, Vector
+from ainvstore.workspace.vectors import Array, Computed, Vector
 
 
 @dataclass
@@ -33,9 +33,10 @@ class View:
         return self.solve()
 
     def factors(self, invertible: bool = False) -> AdditiveFactors:
+        variance = self.solved[1][:] if isinstance(self.solved[1], Computed) else self.solved[1]
         if invertible:
-            check_invertible(self.coded, self.solved[1])
-        return additive_factors(self.coded, self.solved[1])
+            check_invertible(self.coded, variance)
+        return additive_factors(self.coded, variance)
 
     def shown(self, values: Vector) -> Array:
         """Return a new array in the user's order."""

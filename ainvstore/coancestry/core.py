@@ -45,8 +45,8 @@ class Core:
         key = generation + 1
         key[np.searchsorted(rows, lineage.base_rows)] = 0
         order, starts = bits.group_by(key, int(key.max(initial=1)) + 1)
-        #: Generation g has the numbers from waves[g] to waves[g + 1] − 1.
-        self.waves = np.r_[1, starts[2:] + 1]
+        #: Generation g has the numbers from generations[g] to generations[g + 1] − 1.
+        self.generations = np.r_[1, starts[2:] + 1]
         self.number = np.empty(len(rows), np.int32)
         self.number[order] = np.arange(1, self.size, dtype=np.int32)
 
@@ -63,8 +63,8 @@ class Core:
         space.budget.require(self.needs(threads), f"the {self.size - 1:,} sires and ancestors of sires")
 
     def needs(self, threads: int) -> int:
-        """Return the least bytes for the core and for `threads` sweeps: four lanes up and down, and four indices."""
-        return self.size * (BYTES + threads * 80) + 2 * self.members.nbytes
+        """Return the least bytes for the core and for `threads` sweeps: four lanes up and down, and nine indices."""
+        return self.size * (BYTES + threads * 100) + 2 * self.members.nbytes
 
     def link(self, sire: Array, dam: Array) -> Array:
         return columns.link_parents(self.members, self.before, self.number, sire, dam)

@@ -2,6 +2,7 @@
 
 import time
 import zipfile
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ainvstore.workspace.vectors import Array, Writable, spans
 _SMALL = 256  # animals in a table that is not worth sharing between threads
 _SMALL_STEPS = 4096  # in one call, so that Ctrl-C is heard
 _SAMPLE = 1 << 15  # rows
-_CELL = 0.8  # nanoseconds for one cell of a table
+_CELL = 0.9  # nanoseconds for one cell of a table
 _ANIMAL_BYTES = 24  # the schedule's tables
 SAVE_EVERY = 20.0  # seconds between saves of the table
 
@@ -58,9 +59,9 @@ class Frontier:
         order, starts = bits.group_by(self.step, len(self.sizes))
         inbreeding = space.vector(len(order), np.float64)
         tables, members = np.zeros((2, widest * widest)), np.zeros(widest, np.int32)
-        sources, extra = np.zeros((2, widest), np.uint32), np.zeros(widest)
+        sources, extra = np.zeros(widest, np.int64), np.zeros(widest)
         place = np.zeros(len(order), np.int32)
-        state = (members, place, np.asarray(inbreeding), sources, extra)
+        state = (members, place, np.asarray(inbreeding), sources, extra, np.zeros(2 * widest, np.int32))
         pedigree = (self.sire, self.dam, self.last)
         large = np.r_[np.flatnonzero(self.sizes > _SMALL), len(self.sizes)]
         now, size = self._restore(tables, state)
@@ -71,8 +72,8 @@ class Frontier:
                 size = frontier.small_steps(now, stop, order, starts, *pedigree, tables, size, *state)
             else:
                 born = order[starts[now] : starts[now + 1]]
-                next_size = frontier.admit(now, born, *pedigree, tables[now % 2], size, *state)
-                self._advance(tables[now % 2], size, tables[1 - now % 2], next_size, sources, extra)
+                next_size, rings = frontier.admit(now, born, *pedigree, tables[now % 2], size, *state)
+                self._advance(tables[now % 2], size, tables[1 - now % 2], next_size, rings, *pedigree[:2], *state[2:])
                 size, stop = next_size, now + 1
             now = stop
             space.progress.report("frontier", now / len(self.sizes))
@@ -82,11 +83,10 @@ class Frontier:
                 saved = time.monotonic()
         return inbreeding
 
-    def _advance(self, table: Array, size: int, following: Array, next_size: int, sources: Array, extra: Array) -> None:
-        parts = spans(next_size, -(-next_size // self.space.budget.threads))
-        self.space.run(
-            "", lambda part: frontier.advance(*part, table, size, following, next_size, sources, extra), parts
-        )
+    def _advance(self, *arguments: Any) -> None:
+        rows = arguments[3]
+        parts = spans(rows, -(-rows // self.space.budget.threads))
+        self.space.run("", lambda part: frontier.advance(*part, *arguments), parts)
 
     def _restore(self, tables: Array, state: tuple[Array, ...]) -> tuple[int, int]:
         """Take up the table that a killed run saved, and return its step and size."""

@@ -10,7 +10,7 @@ from ainvstore.coancestry.waves import Waves
 from ainvstore.errors import ResourceError, UsageError
 from ainvstore.kernels import classic, variance
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.vectors import Array, Vector, Writable, spans
+from ainvstore.workspace.vectors import Array, Computed, Vector, Writable, spans
 
 Method = Literal["auto", "quaas", "meuwissen-luo"]
 
@@ -69,7 +69,7 @@ def cheapest(lineage: Lineage, space: Workspace) -> Waves | frontier.Frontier:
 
 
 def solve(lineage: Lineage, space: Workspace, method: str = "auto") -> tuple[Vector, Vector]:
-    """Return F and d of every row."""
+    """Return F and d of every row. Where d follows from F, it is computed as it is read."""
     check_method(method)
     if method == "auto":
         cross = cheapest(lineage, space).run()
@@ -77,13 +77,14 @@ def solve(lineage: Lineage, space: Workspace, method: str = "auto") -> tuple[Vec
         raise UsageError(f"the method {method} is for the plain pedigree; leave it out with this variant of A")
     else:
         cross = (_quaas if method == "quaas" else _meuwissen_luo)(lineage, space)
-    mendelian, inbreeding = space.vector(len(lineage), np.float64), np.asarray(cross)
+    inbreeding = np.asarray(cross)
 
     def plain(low: int, high: int) -> Array:
         return variance.mendelian_variances(lineage.sire[low:high], lineage.dam[low:high], inbreeding)
 
     if lineage.rules is None:
-        return cross, space.fill(mendelian, plain, "Mendelian variances")
+        return cross, Computed(len(lineage), inbreeding.dtype, plain)
+    mendelian = space.vector(len(lineage), np.float64)
     for low, high in space.spans(len(lineage)):
         parents = lineage.sire[low:high], lineage.dam[low:high]
         mendelian[low:high] = variance.settle(

@@ -1,4 +1,4 @@
-"""The column method: sires' columns of A in blocks of lanes, one wave of tasks for each generation."""
+"""The column method: sires' columns of A in blocks of lanes, in waves of tasks that follow the generations."""
 
 import threading
 from dataclasses import dataclass, field
@@ -11,13 +11,13 @@ from ainvstore import notes
 from ainvstore.coancestry.core import Core, fewer_as_sires
 from ainvstore.coancestry.lineage import Lineage
 from ainvstore.kernels import columns
-from ainvstore.kernels.columns import LANES
+from ainvstore.kernels.machine import LANES
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.spill import Selection, Spill, batches
 from ainvstore.workspace.vectors import Array, Vector, Writable
 
-_TASKS_IN_A_WAVE = 8  # at least, where the wave has the work for them
-_SMALLEST_TASK = 2048  # matings
+_TASKS_IN_A_WAVE = 12  # at least, where the wave has the work for them
+_SMALLEST_TASK = 8192  # matings
 _SAMPLED_BLOCKS = 12
 
 
@@ -37,17 +37,18 @@ class _Sweeps:
     def __reduce__(self) -> tuple[Any, ...]:
         return _Sweeps, (self.links, self.parents, self.share, self.variance, self.base, self.cells, self.chunk)
 
-    def buffers(self, pairs: int) -> tuple[Array, Array, Array]:
+    def buffers(self, pairs: int) -> tuple[Array, ...]:
         """Return this thread's working space. It is used again because fresh pages cost more than a sweep."""
         mine = self._local
         if not hasattr(mine, "table"):
             table = np.empty(self.cells + 8)
             mine.table = table[-table.ctypes.data % 64 // 8 :][: self.cells]  # rows start on a cache line
-            mine.numbers = np.zeros((4, len(self.parents)), np.int32)
-            mine.terms = np.empty((0, 2), np.int32)
+            mine.numbers = np.zeros((3, len(self.parents) + 2), np.int32)
+            mine.traced = np.empty((2, len(self.parents), 3), np.int32)
+            mine.terms = np.empty(0, np.int64)
         if len(mine.terms) < (terms := pairs * (columns.LONGEST_LINE + 2) + 2):
-            mine.terms = np.empty((max(terms, 2 * len(mine.terms)), 2), np.int32)
-        return mine.table, mine.numbers, mine.terms
+            mine.terms = np.empty(max(terms, 2 * len(mine.terms)), np.int64)
+        return mine.table, mine.numbers, mine.traced, mine.terms
 
 
 def _sweep(sweeps: _Sweeps, task: tuple[Array, Selection]) -> tuple[Array, Array]:
@@ -58,8 +59,7 @@ def _sweep(sweeps: _Sweeps, task: tuple[Array, Selection]) -> tuple[Array, Array
     core = [np.asarray(vector) for vector in (sweeps.links, sweeps.parents, sweeps.share, sweeps.variance)]
     buffers = sweeps.buffers(int(np.diff(starts).max()))
     columns.cross_pairs(pairs, order, starts, lanes, sires, *core, sweeps.base, *buffers, out)
-    edges = np.arange(0, len(sweeps.links) + sweeps.chunk, sweeps.chunk)
-    return out, np.searchsorted(out["row"], edges)
+    return out, columns.chunk_starts(out, sweeps.chunk, -(-len(sweeps.links) // sweeps.chunk))
 
 
 class Waves:
@@ -78,8 +78,11 @@ class Waves:
 
         space.run("finding sires", link, space.spans(len(lineage)), lambda got: columns.count_matings(*got, matings))
         # Busy sires go together: their mates' ancestors overlap most, and the other blocks stay small.
-        sires = np.flatnonzero(matings).astype(np.int32)
-        wave = np.searchsorted(self.core.waves, sires, "right") - 1
+        sires = np.flatnonzero(matings[1:]).astype(np.int32) + 1
+        # A column needs d of the sire and his ancestors. An ordinary animal's d needs only its parents' F, which
+        # comes from columns two generations back, so a wave can take two generations.
+        self.stride = 2 if lineage.rules is None else 1
+        wave = (np.searchsorted(self.core.generations, sires, "right") - 1) // self.stride
         order = np.argsort((wave << 32) - matings[sires], kind="stable")
         self.sires, self.wave = sires[order], wave[order]
         self.totals = np.r_[0, np.cumsum(matings[self.sires], dtype=np.int64)]
@@ -102,19 +105,19 @@ class Waves:
         waves = []
         for low, high in zip(self.firsts[:-1].tolist(), self.firsts[1:].tolist(), strict=True):
             edges = np.r_[low:high:LANES, high]
-            work = self.totals[edges] + 64 * edges  # a sire with few mates still has to be swept
+            work = self.totals[edges] + 100 * edges  # a sire with few mates still has to be swept
             most = min(max(int(work[-1] - work[0]) // _TASKS_IN_A_WAVE, _SMALLEST_TASK), self.space.chunk // 2)
             waves.append([(int(edges[a]), int(edges[b])) for a, b in batches(work, most)])
         return waves
 
     def _deal(self, tasks: list[tuple[int, int]]) -> Spill:
         """Regroup the matings by task."""
-        task_of = np.zeros(self.core.size, np.int32)
+        task_of = np.full(self.core.size, len(tasks), np.int32)  # rows that are no mating go last, and are left out
         task_of[self.sires] = np.repeat(np.arange(len(tasks)), [high - low for low, high in tasks])
         spill = self.space.spill(columns.PAIR, len(tasks))
 
         def deal(span: tuple[int, int]) -> tuple[Array, Array]:
-            pairs, starts = np.empty(span[1] - span[0], columns.PAIR), np.zeros(len(tasks) + 2, np.int64)
+            pairs, starts = np.empty(span[1] - span[0], columns.PAIR), np.zeros(len(tasks) + 3, np.int64)
             columns.deal_pairs(span[0], self.links[slice(*span)], self.lineage.wanted(*span), task_of, pairs, starts)
             return pairs, starts
 
@@ -148,9 +151,10 @@ class Waves:
 
         settled, bucket, done = 1, 0, 0
         for wave in waves:
-            end = int(core.waves[self.wave[wave[0][0]] + 1])
+            first = int(self.wave[wave[0][0]]) * self.stride
+            end = int(core.generations[min(first + self.stride, len(core.generations) - 1)])
             variance[settled:end] = core.settle(settled, end)
-            settled, tasks = end, []
+            settled, tasks = int(core.generations[first + 1]), []  # F of a second generation is still to come
             for low, high in wave:
                 tasks += [(self.sires[low:high], piece) for piece in pairs.select(bucket, bucket + 1, space.chunk // 2)]
                 bucket += 1

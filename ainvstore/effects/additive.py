@@ -128,8 +128,8 @@ def inbreeding_and_variance(coded: Coded, space: Workspace, method: str = "auto"
         inbreeding, mendelian = solve(
             replace(lineage, base_rows=structure.base_rows, base=structure.base), space, method
         )
-    if len(structure.base_rows):
-        np.asarray(mendelian)[structure.base_rows] = _base_factor(coded)[1]
-    if structure.groups:
+    if len(structure.base_rows) or structure.groups:
+        mendelian = space.copy(mendelian)
+        np.asarray(mendelian)[structure.base_rows] = _base_factor(coded)[1] if len(structure.base_rows) else []
         np.asarray(mendelian)[: structure.groups] = 0.0
     return inbreeding, mendelian

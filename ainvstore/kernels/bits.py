@@ -3,7 +3,7 @@
 import numpy as np
 
 from ainvstore.kernels.jit import Array, helper, kernel
-from ainvstore.kernels.machine import popcount
+from ainvstore.kernels.machine import get, popcount, put
 
 
 def empty_set(size: int) -> Array:
@@ -25,19 +25,18 @@ def members(bits: Array, low: int, high: int) -> Array:
 
 @helper
 def add(bits: Array, i: int) -> None:
-    bits[np.uint64(i >> 6)] |= 1 << (i & 63)
+    put(bits, i >> 6, get(bits, i >> 6) | 1 << (i & 63))
 
 
 @helper
 def has(bits: Array, i: int) -> bool:
-    return bool((bits[np.uint64(i >> 6)] >> (i & 63)) & 1)
+    return bool((get(bits, i >> 6) >> (i & 63)) & 1)
 
 
 @helper
 def rank(bits: Array, before: Array, i: int) -> int:
     """Return the number of members below i; `before` comes from `ranks`."""
-    word = np.uint64(i >> 6)
-    members: int = before[word] + popcount(bits[word] & ((1 << (i & 63)) - 1))
+    members: int = get(before, i >> 6) + popcount(get(bits, i >> 6) & ((1 << (i & 63)) - 1))
     return members
 
 

@@ -7,14 +7,13 @@ A *link* is a parent as the kernels follow it: its core number, or -1 - row for 
 import numpy as np
 
 from ainvstore.kernels.bits import add, group_by, has, rank, running_total
-from ainvstore.kernels.jit import Array, helper, kernel
-from ainvstore.kernels.machine import WIDTH, blend, leading_zeros, prefetch
+from ainvstore.kernels.jit import Array, helper, kernel, phase
+from ainvstore.kernels.machine import LANES, WIDTH, blend, get, leading_zeros, prefetch, put
 
-LANES = 32  # sires in a block
 LONGEST_LINE = 64  # dams of deeper generations join the core, which bounds the walk down a dam line
 PAIR = np.dtype([("row", np.int32), ("sire", np.int32), ("dam", np.int32)])
 CROSS = np.dtype([("row", np.int32), ("value", np.float64)])
-_AHEAD = 16  # how many steps ahead a loop asks for its memory
+_AHEAD = 32  # how many steps ahead a loop asks for its memory
 
 
 @kernel
@@ -50,31 +49,37 @@ def link_parents(core: Array, before: Array, number: Array, sire: Array, dam: Ar
 
 
 @helper
-def _is_mating(links: Array, wanted: Array, i: int) -> bool:
-    return bool(links[i, 0] != 0 and links[i, 1] != 0 and (len(wanted) == 0 or wanted[i]))
+def _mating_sire(links: Array, wanted: Array, i: int) -> int:
+    """Return the sire of an offspring whose parents are both known and that is wanted, or else 0.
+
+    An empty `wanted` stands for all.
+    """
+    sire: int = get(links, 2 * i) * ((get(links, 2 * i + 1) != 0) & (len(wanted) == 0 or wanted[i]))
+    return sire
 
 
 @kernel
 def count_matings(links: Array, wanted: Array, matings: Array) -> None:
-    """Count each sire's offspring that have both parents known and, unless `wanted` is empty, are wanted."""
+    """Count each sire's matings; entry 0 counts the other rows."""
     for i in range(len(links)):
-        if _is_mating(links, wanted, i):
-            matings[links[i, 0]] += 1
+        sire = _mating_sire(links, wanted, i)
+        put(matings, sire, get(matings, sire) + 1)
 
 
 @kernel
 def deal_pairs(first: int, links: Array, wanted: Array, task_of: Array, pairs: Array, starts: Array) -> None:
-    """Fill `pairs` with the matings of a chunk, by the task of their sire. Task t begins at starts[t]."""
+    """Fill `pairs` with the rows of a chunk, by the task of their sire. Task t begins at starts[t]."""
+    tasks = np.empty(len(links), np.int32)
     for i in range(len(links)):
-        if _is_mating(links, wanted, i):
-            starts[task_of[links[i, 0]] + 2] += 1
+        tasks[i] = get(task_of, _mating_sire(links, wanted, i))
+    for task in tasks:
+        put(starts, task + 2, get(starts, task + 2) + 1)
     running_total(starts)
     for i in range(len(links)):
-        if _is_mating(links, wanted, i):
-            task = task_of[links[i, 0]] + 1
-            pair = pairs[starts[task]]
-            pair["row"], pair["sire"], pair["dam"] = first + i, links[i, 0], links[i, 1]
-            starts[task] += 1
+        at = get(starts, tasks[i] + 1)
+        put(starts, tasks[i] + 1, at + 1)
+        pair = pairs[np.uint64(at)]
+        pair["row"], pair["sire"], pair["dam"] = first + i, get(links, 2 * i), get(links, 2 * i + 1)
 
 
 @kernel
@@ -94,23 +99,26 @@ def sort_pairs(pairs: Array, sires: Array) -> tuple[Array, Array, Array]:
     return order, starts, lanes
 
 
-@helper
+@phase
 def _trace(bits: Array, parents: Array, found: Array) -> int:
     """Empty the set `bits` into `found` with all its ancestors, youngest first, and return their number.
 
-    Parents have lower numbers, so one descending scan does it, with no stack and no sort.
+    Parents have lower numbers, so one descending scan does it, with no stack and no sort. A row of `found` is an
+    animal and its two parents; a parent is negated where it was not in the set yet, so that this is its last use.
     """
     size = 0
     for word in range(len(bits) - 1, -1, -1):
-        while bits[word] != 0:
-            bit = 63 - leading_zeros(bits[word])
-            bits[word] ^= 1 << bit
-            node = np.uint64(word * 64 + bit)
+        while get(bits, word) != 0:
+            bit = 63 - leading_zeros(get(bits, word))
+            put(bits, word, get(bits, word) ^ 1 << bit)
+            node = word * 64 + bit
             if node != 0:
-                found[size] = node
+                put(found, 3 * size, node)
+                for side in range(2):
+                    parent = get(parents, 2 * node + side)
+                    put(found, 3 * size + 1 + side, parent if has(bits, parent) else -parent)
+                    add(bits, parent)
                 size += 1
-                add(bits, parents[node, 0])
-                add(bits, parents[node, 1])
     return size
 
 
@@ -120,126 +128,133 @@ def count_ancestors(nodes: Array, parents: Array) -> int:
     bits = np.zeros(len(parents) // 64 + 1, np.int64)
     for node in nodes:
         add(bits, node)
-    return _trace(bits, parents, np.empty(len(parents), np.int32))
+    return _trace(bits, parents, np.empty((len(parents), 3), np.int32))
 
 
-@helper
+@phase
 def _walk(walking: Array, size: int, links: Array, terms: Array, ends: Array, bits: Array) -> int:
-    """Follow the dam lines of `size` (pair, link) entries breadth first, and return the number of steps.
+    """Follow the dam lines of `size` entries breadth first, and return the number of steps.
 
-    A[s, dam] = ½ A[s, her sire] + ½ A[s, her dam] outside the core. Step k appends (pair, core animal)
-    entries of weight 2⁻ᵏ to `terms`, up to ends[k].
+    An entry is link << 32 | pair << 8 | lane. Outside the core A[s, dam] = ½ A[s, her sire] + ½ A[s, her dam].
+    Step k appends entries for core animals, of weight 2⁻ᵏ, to `terms` up to ends[k], and adds them to `bits`.
     """
-    used, steps, left = 0, 0, 0
+    used = steps = left = 0
     for k in range(size):
-        pair, link = walking[k, 0], walking[k, 1]
-        terms[used, 0], terms[used, 1] = pair, link
-        walking[left, 0], walking[left, 1] = pair, link
-        used += link > 0
-        left += link < 0
+        # Entries are written first and counted after, because these branches could not be predicted.
+        entry = get(walking, k)
+        put(terms, used, entry)
+        put(walking, left, entry)
+        used, left = used + (entry > 0), left + (entry < 0)
     ends[0] = used
     while left > 0:
         size, left = left, 0
         for k in range(size):
-            if k + _AHEAD < size:
-                prefetch(links, 2 * (-1 - np.int64(walking[k + _AHEAD, 1])))
-            pair, row = walking[k, 0], np.uint64(-1 - walking[k, 1])
-            sire, dam = links[row, 0], links[row, 1]
-            # Written first and counted after, because these branches cannot be predicted.
-            terms[used, 0], terms[used, 1] = pair, sire
+            entry = get(walking, k)
+            row, tag = -1 - (entry >> 32), entry & 0xFFFFFFFF
+            sire, dam = get(links, 2 * row), get(links, 2 * row + 1)
+            prefetch(links, 2 * (-1 - (get(walking, min(k + _AHEAD, size - 1)) >> 32)))
+            put(terms, used, sire << 32 | tag)
             used += sire > 0
-            terms[used, 0], terms[used, 1] = pair, dam
-            used += dam > 0
-            walking[left, 0], walking[left, 1] = pair, dam
-            left += dam < 0
+            put(terms, used, dam << 32 | tag)
+            put(walking, left, dam << 32 | tag)
+            used, left = used + (dam > 0), left + (dam < 0)
         steps += 1
         ends[steps] = used
     for k in range(used):
-        add(bits, terms[k, 1])
+        add(bits, get(terms, k) >> 32)
     return steps + 1
 
 
 @helper
-def _row(table: Array, width: int, to: int, a: float, first: int, b: float, second: int) -> None:
-    """Set one row of the table to a × row `first` + b × row `second`."""
-    for lane in range(0, width, WIDTH):
-        blend(table, to * width + lane, a, first * width + lane, b, second * width + lane)
-
-
-@helper
 def _shares(share: Array, node: int) -> tuple[float, float]:
-    return (share[node], 1 - share[node]) if len(share) else (0.5, 0.5)
+    return (get(share, node), 1 - get(share, node)) if len(share) else (0.5, 0.5)
 
 
-@helper
-def _sweep_up(table: Array, width: int, above: Array, up: Array, parents: Array, share: Array) -> None:
+@phase
+def _sweep_up(table: Array, width: int, above: Array, up: Array, share: Array) -> None:
     """Pass each row on to the parents, youngest first, which turns unit rows into rows of T."""
     for k in range(len(above)):
-        node = above[k]
-        a, b = _shares(share, node)
-        sire, dam = up[parents[node, 0]], up[parents[node, 1]]
+        a, b = _shares(share, get(above, 3 * k))
+        sire, dam = get(up, abs(get(above, 3 * k + 1))), get(up, abs(get(above, 3 * k + 2)))
         if sire:
-            _row(table, width, sire, 1.0, sire, a, k + 1)
+            blend(table, width, sire, 1.0, sire, a, k + 1)
         if dam:
-            _row(table, width, dam, 1.0, dam, b, k + 1)
+            blend(table, width, dam, 1.0, dam, b, k + 1)
 
 
-@helper
+@phase
 def _sweep_down(
-    table: Array, width: int, free: int, below: Array, up: Array, down: Array,
-    parents: Array, share: Array, variance: Array, base: Array,
+    table: Array, width: int, fresh: int, below: Array, up: Array, down: Array, spare: Array,
+    share: Array, variance: Array, base: Array,
 ) -> None:  # fmt: skip
-    """Give each animal of `below` its row v = d × u + ½ v(sire) + ½ v(dam), oldest first.
+    """Give each animal of `below` its row v = d × u + ½ v(sire) + ½ v(dam), oldest first, from row `fresh` on.
 
-    Row 0 of the table is zero. Animals unrelated to every sire of the block share it.
+    Row 0 of the table is zero, and animals unrelated to every sire of the block share it. A row is used again
+    after its animal's last offspring, which keeps most of the sweep in the processor's cache.
     """
+    spares = 0
     for k in range(len(below) - 1, -1, -1):
-        node = np.uint64(below[k])
-        sire, dam, own = down[parents[node, 0]], down[parents[node, 1]], up[node]
+        node, paternal, maternal = get(below, 3 * k), get(below, 3 * k + 1), get(below, 3 * k + 2)
+        sire, dam, own = get(down, abs(paternal)), get(down, abs(maternal)), get(up, node)
+        if sire | dam | own == 0 and node > len(base):
+            put(down, node, 0)
+            continue
+        put(spare, spares, sire)
+        spares += (paternal < 0) & (sire > 0)
+        put(spare, spares, dam)
+        spares += (maternal < 0) & (dam > 0)
+        put(spare, spares, fresh)
+        fresh, spares = fresh + (spares == 0), max(spares - 1, 0)
+        row = get(spare, spares)
+        put(down, node, row)
+        a, b = _shares(share, node)
+        blend(table, width, row, a, sire, b, dam)
         if node <= len(base):
-            _row(table, width, free, 0.0, 0, 0.0, 0)
             for other in range(len(base)):
                 if up[other + 1]:
-                    _row(table, width, free, 1.0, free, base[below[k] - 1, other], up[other + 1])
-        elif sire | dam | own:
-            a, b = _shares(share, below[k])
-            _row(table, width, free, a, sire, b, dam)
-            if own:
-                _row(table, width, free, 1.0, free, variance[node], own)
-        else:
-            down[node] = 0
-            continue
-        down[node] = free
-        free += 1
+                    blend(table, width, row, 1.0, row, base[node - 1, other], up[other + 1])
+        elif own:
+            blend(table, width, row, 1.0, row, get(variance, node), own)
+
+
+@phase
+def _add_terms(table: Array, width: int, low: int, down: Array, terms: Array, ends: Array, sums: Array) -> None:
+    """Add half of each term of the lanes from `low` to its pair's sum."""
+    weight, first = 0.5, 0
+    for end in ends:
+        for k in range(first, end):
+            term = get(terms, k)
+            pair, lane = term >> 8 & 0xFFFFFF, (term & 255) - low
+            if 0 <= lane < width:
+                put(sums, pair, get(sums, pair) + weight * get(table, get(down, term >> 32) * width + lane))
+        weight, first = 0.5 * weight, end
 
 
 @kernel
 def cross_pairs(
     pairs: Array, order: Array, starts: Array, lane_of: Array, sires: Array, links: Array,
     parents: Array, share: Array, variance: Array, base: Array,
-    table: Array, numbers: Array, terms: Array, out: Array,
+    table: Array, numbers: Array, traced: Array, terms: Array, out: Array,
 ) -> None:  # fmt: skip
     """Set `out` to ½ A[sire, dam] for each of `pairs`.
 
     Block b has the sires from sires[b × LANES] and the pairs order[starts[b]:starts[b + 1]]; `lane_of` gives a
     pair's lane. `parents`, `variance` and `share` (the sire's weight; empty if always ½) describe the core, whose
-    first animals have the covariance `base`. `table`, `numbers` and `terms` are working space; numbers[0] is
-    all zero before and after. A lane's arithmetic does not depend on its neighbours, so neither does its result.
+    first animals have the covariance `base`. `table`, `numbers`, `traced` and `terms` are working space;
+    numbers[0] is all zero before and after. A lane's arithmetic does not depend on its neighbours, so neither
+    does its result.
     """
-    up, down, above, below = numbers[0], numbers[1], numbers[2], numbers[3]
-    down[0] = 0
+    up, down, spare, above, below = numbers[0], numbers[1], numbers[2], traced[0], traced[1]
     bits = np.zeros(len(parents) // 64 + 1, np.int64)
     ends = np.zeros(LONGEST_LINE + 3, np.int64)
-    walking = np.empty((len(pairs) + 1, 2), np.int32)
-    lanes = np.empty(len(pairs), np.int8)
-    sums = np.empty(len(pairs))
+    walking, sums = np.empty(len(pairs) + 1, np.int64), np.empty(len(pairs))
     for block in range(len(starts) - 1):
         mine = order[starts[block] : starts[block + 1]]
         if len(mine) == 0:
             continue
         for k in range(len(mine)):
-            walking[k, 0], walking[k, 1] = k, pairs[mine[k]]["dam"]
-            lanes[k], sums[k] = lane_of[mine[k]], 0.0
+            i = np.uint64(mine[k])
+            walking[k], sums[k] = np.int64(pairs[i]["dam"]) << 32 | k << 8 | lane_of[i], 0.0
         steps = _walk(walking, len(mine), links, terms, ends, bits)
         n_below = _trace(bits, parents, below)
         team = sires[block * LANES : (block + 1) * LANES]
@@ -247,7 +262,7 @@ def cross_pairs(
             add(bits, sire)
         n_above = _trace(bits, parents, above)
         for k in range(n_above):
-            up[above[k]] = k + 1
+            put(up, get(above, 3 * k), k + 1)
         fitting = len(table) // (n_above + n_below + 1) // WIDTH * WIDTH
         width = min(fitting, (len(team) + WIDTH - 1) // WIDTH * WIDTH)
         for low in range(0, len(team), width):
@@ -255,21 +270,25 @@ def cross_pairs(
                 table[k] = 0.0
             for lane in range(low, min(low + width, len(team))):
                 table[up[team[lane]] * width + lane - low] = 1.0
-            _sweep_up(table, width, above[:n_above], up, parents, share)
-            _sweep_down(table, width, n_above + 1, below[:n_below], up, down, parents, share, variance, base)
-            weight, k = 0.5, 0
-            for step in range(steps):
-                while k < ends[step]:
-                    pair = np.uint64(terms[k, 0])
-                    lane = lanes[pair] - low
-                    if 0 <= lane < width:
-                        sums[pair] += weight * table[np.uint64(down[np.uint64(terms[k, 1])] * width + lane)]
-                    k += 1
-                weight *= 0.5
+            _sweep_up(table, width, above[:n_above], up, share)
+            _sweep_down(table, width, n_above + 1, below[:n_below], up, down, spare, share, variance, base)
+            _add_terms(table, width, low, down, terms, ends[:steps], sums)
         for k in range(n_above):
-            up[above[k]] = 0
+            put(up, get(above, 3 * k), 0)
         for k in range(len(mine)):
-            out[mine[k]]["row"], out[mine[k]]["value"] = pairs[mine[k]]["row"], sums[k]
+            i = np.uint64(mine[k])
+            out[i]["row"], out[i]["value"] = pairs[i]["row"], sums[k]
+
+
+@kernel
+def chunk_starts(results: Array, chunk: int, chunks: int) -> Array:
+    """Return where each chunk of rows starts among results that are in row order."""
+    starts, at = np.empty(chunks + 1, np.int64), 0
+    for k in range(chunks + 1):
+        while at < len(results) and results[at]["row"] < k * chunk:
+            at += 1
+        starts[k] = at
+    return starts
 
 
 @kernel

@@ -46,6 +46,11 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
 
 
+def phase(function: F) -> F:
+    """Like `helper`, but for a long loop, which gets better registers as a function of its own."""
+    return cast(F, numba.njit(error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function))
+
+
 def helper(function: F) -> F:
     """Compile a small function that only kernels call, and that allocates nothing.
 

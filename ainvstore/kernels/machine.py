@@ -1,4 +1,4 @@
-"""Single machine instructions that numba does not offer: bit counts, prefetch and four-wide arithmetic."""
+"""Machine instructions that numba does not offer: bit counts, prefetch, bare loads and vectors."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 WIDTH = 4  # doubles in one vector operation; LLVM splits it where the processor's registers are narrower
+LANES = 32  # doubles in a full row, for which `blend` has no loop
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INT = ir.IntType(32)
 
@@ -39,23 +40,59 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.int64), emit
 
 
-def _blend(_: Any, array: Any, to: Any, a: Any, first: Any, b: Any, second: Any) -> Any:
+def _get(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = builder.load(_address(context, builder, signature.args[0], *args))
+        return context.cast(builder, value, array.dtype, signature.return_type)
+
+    return (types.float64 if array.dtype == types.float64 else types.int64)(array, types.int64), emit
+
+
+def _put(_: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def pointer(index: Any) -> Any:
-            return builder.bitcast(_address(context, builder, signature.args[0], args[0], index), _VECTOR.as_pointer())
+        builder.store(args[2], _address(context, builder, signature.args[0], *args[:2]))
 
-        def scaled(factor: Any, index: Any) -> Any:
-            spread = ir.Constant(_VECTOR, ir.Undefined)
+    return types.void(array, types.int64, array.dtype), emit
+
+
+def _blend(_: Any, table: Any, width: Any, to: Any, a: Any, first: Any, b: Any, second: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def row(index: Any) -> Any:
+            start = _address(context, builder, signature.args[0], args[0], builder.mul(index, args[1]))
+            return builder.bitcast(start, _VECTOR.as_pointer())
+
+        def spread(factor: Any) -> Any:
+            vector = ir.Constant(_VECTOR, ir.Undefined)
             for lane in range(WIDTH):
-                spread = builder.insert_element(spread, factor, _INT(lane))
-            return builder.fmul(spread, builder.load(pointer(index), align=8))
+                vector = builder.insert_element(vector, factor, _INT(lane))
+            return vector
 
-        builder.store(builder.fadd(scaled(args[2], args[3]), scaled(args[4], args[5])), pointer(args[1]), align=8)
+        def step(*places: Any) -> None:
+            sums = [
+                builder.fadd(*(builder.fmul(x, builder.load(builder.gep(source, [k]), align=8)) for x, source in pairs))
+                for k in places
+            ]
+            for k, total in zip(places, sums, strict=True):
+                builder.store(total, builder.gep(target, [k]), align=8)
 
-    return types.void(array, types.int64, types.float64, types.int64, types.float64, types.int64), emit
+        target, pairs = row(args[2]), [(spread(args[3]), row(args[4])), (spread(args[5]), row(args[6]))]
+        size = args[1].type
+        with builder.if_else(builder.icmp_signed("==", args[1], size(LANES)), likely=True) as (full, partial):
+            with full:
+                step(*map(size, range(LANES // WIDTH)))
+            with partial, cgutils.for_range(builder, builder.udiv(args[1], size(WIDTH))) as loop:
+                step(loop.index)
+
+    whole, real = types.int64, types.float64
+    return types.void(table, whole, whole, real, whole, real, whole), emit
 
 
-#: prefetch(x, i) starts loading the i-th element of the contiguous array x.
+# These take a contiguous array as flat, and neither wrap negative indices nor check bounds.
+#: prefetch(x, i) starts loading x[i].
 prefetch: Callable[..., None] = intrinsic(_prefetch)
-#: blend(x, to, a, i, b, j) sets x[to:to+4] = a * x[i:i+4] + b * x[j:j+4].
+#: get(x, i) is x[i], as int64 or float64.
+get: Callable[..., Any] = intrinsic(_get)
+#: put(x, i, value) sets x[i].
+put: Callable[..., None] = intrinsic(_put)
+#: blend(x, width, to, a, i, b, j) sets row `to` to a × row i + b × row j, in rows of a multiple of WIDTH cells.
 blend: Callable[..., None] = intrinsic(_blend)

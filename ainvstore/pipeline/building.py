@@ -71,12 +71,11 @@ def _inbreeding_stage(coded: Coded, method: str, saved: Checkpoints) -> list[Vec
         stage = saved.load("inbreeding")
         if stage is None:
             results = dict(zip(schema.RESULTS, inbreeding_and_variance(coded, saved.space, method), strict=True))
-            check_invertible(coded, results["mendelian_variance"])
             stage = saved.save("inbreeding", results, Structure(), {})
             saved.clear("pedigree", "inbreeding")
         else:
             notes.note("resuming: inbreeding is already computed")
-            check_invertible(coded, stage.columns["mendelian_variance"])
+        check_invertible(coded, stage.columns["mendelian_variance"])
     return [stage.columns[name] for name in schema.RESULTS]
 
 
