@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs."""
 
+import gc
 import os
 import signal
 import sys
@@ -38,4 +39,9 @@ def main() -> None:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's time limit then ends a run cleanly
-    sys.exit(run())
+    # The libraries make a great many lasting objects as they load. Searching those for cycles, at the start and
+    # again at the end, would take a third of a small job's time.
+    gc.set_threshold(100_000)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

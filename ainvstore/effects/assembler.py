@@ -74,7 +74,8 @@ def assemble(factors: Factors, space: Workspace, sink: Callable[[Rows], object])
     """Hand `sink` the lower triangle of the inverse, in blocks of rows, in order. Every diagonal cell is present."""
     shift = bucket_shift(len(factors), space)
     buckets = (len(factors) - 1 >> shift) + 1
-    spill, own = space.spill(assembly.CELL, buckets), np.zeros(buckets + 1, np.int64)
+    most_cells = 3 * len(factors) if factors.narrow else None
+    spill, own = space.spill(assembly.CELL, buckets, most_cells), np.zeros(buckets + 1, np.int64)
 
     def receive(dealt: tuple[Array, Array, int, Array]) -> None:
         cells, starts, first, entries = dealt

@@ -8,8 +8,15 @@ import numpy as np
 
 from ainvstore.kernels.bits import running_total
 from ainvstore.kernels.jit import Array, helper, kernel
+from ainvstore.kernels.machine import get, put
 
 CELL = np.dtype([("row", np.int32), ("column", np.int32), ("value", np.float64)])
+
+
+@helper
+def _set(columns: Array, values: Array, at: int, column: int, value: float) -> None:
+    put(columns, at, column)
+    put(values, at, value)
 
 
 @kernel
@@ -20,12 +27,10 @@ def parent_rows(sire: Array, dam: Array) -> tuple[Array, Array, Array]:
     at = 0
     for i in range(len(sire)):
         low, high = min(sire[i], dam[i]), max(sire[i], dam[i])
-        if 0 <= low < high:
-            columns[at], values[at] = low, 0.5
-            at += 1
-        if high >= 0:
-            columns[at], values[at] = high, 1.0 if low == high else 0.5
-            at += 1
+        _set(columns, values, at, low, 0.5)
+        at += (low >= 0) & (low < high)
+        _set(columns, values, at, high, 1.0 if low == high else 0.5)
+        at += high >= 0
         offsets[i + 1] = at
     return offsets, columns[:at], values[:at]
 
@@ -43,18 +48,18 @@ def scatter(
     """Fill `cells` with what these rows add to earlier ones, by bucket row >> shift. Bucket b begins at starts[b]."""
     for r in range(len(variance)):
         for k in range(offsets[r], offsets[r + 1]):
-            starts[(columns[k] >> shift) + 2] += k - offsets[r] + 1
+            bucket = (get(columns, k) >> shift) + 2
+            put(starts, bucket, get(starts, bucket) + k - offsets[r] + 1)
     running_total(starts)
     for r in range(len(variance)):
-        precision = _precision(variance[r])
-        for k in range(offsets[r], offsets[r + 1]):
-            bucket, scaled = (columns[k] >> shift) + 1, precision * values[k]
-            at = starts[bucket]
-            for j in range(offsets[r], k + 1):
-                cell = cells[at]
-                cell["row"], cell["column"], cell["value"] = columns[k], columns[j], scaled * values[j]
-                at += 1
-            starts[bucket] = at
+        precision, low = _precision(variance[r]), offsets[r]
+        for k in range(low, offsets[r + 1]):
+            row, scaled = get(columns, k), precision * get(values, k)
+            at = get(starts, (row >> shift) + 1)
+            for j in range(low, k + 1):
+                cell = cells[np.uint64(at + j - low)]
+                cell["row"], cell["column"], cell["value"] = row, get(columns, j), scaled * get(values, j)
+            put(starts, (row >> shift) + 1, at + k + 1 - low)
 
 
 @kernel
@@ -66,9 +71,9 @@ def own_cells(first: int, offsets: Array, columns: Array, values: Array, varianc
     for r in range(len(variance)):
         precision = _precision(variance[r])
         for k in range(offsets[r], offsets[r + 1]):
-            out_columns[at], out_values[at] = columns[k], -precision * values[k]
+            _set(out_columns, out_values, at, get(columns, k), -precision * get(values, k))
             at += 1
-        out_columns[at], out_values[at] = first + r, precision
+        _set(out_columns, out_values, at, first + r, precision)
         at += 1
         out_offsets[r + 1] = at
     return out_offsets, out_columns, out_values
@@ -77,11 +82,11 @@ def own_cells(first: int, offsets: Array, columns: Array, values: Array, varianc
 @helper
 def _insertion_sort(columns: Array, values: Array, low: int, high: int) -> None:
     for k in range(low + 1, high):
-        column, value, at = columns[k], values[k], k
-        while at > low and columns[at - 1] > column:
-            columns[at], values[at] = columns[at - 1], values[at - 1]
+        column, value, at = get(columns, k), get(values, k), k
+        while at > low and get(columns, at - 1) > column:
+            _set(columns, values, at, get(columns, at - 1), get(values, at - 1))
             at -= 1
-        columns[at], values[at] = column, value
+        _set(columns, values, at, column, value)
 
 
 @kernel
@@ -113,43 +118,43 @@ def merge(first: int, offsets: Array, columns: Array, values: Array, cells: Arra
     diagonal = np.empty(rows)
     ends = np.zeros(rows + 1, np.int64)
     for r in range(rows):
-        diagonal[r] = values[offsets[r + 1] - 1]
-        ends[r + 1] = offsets[r + 1] - offsets[r]
-    for cell in cells:
-        r = cell["row"] - first
-        on_diagonal = cell["row"] == cell["column"]
-        diagonal[r] += cell["value"] if on_diagonal else 0.0
-        ends[r + 1] += not on_diagonal
+        diagonal[r] = get(values, offsets[r + 1] - 1)
+    others, size = np.empty(len(cells) + 1, np.int32), 0
+    for k in range(len(cells)):
+        # Adding 0 and overwriting cost less than a branch that cannot be predicted.
+        r, off = cells[k]["row"] - first, cells[k]["row"] != cells[k]["column"]
+        put(diagonal, r, get(diagonal, r) + (0.0 if off else cells[k]["value"]))
+        put(others, size, k)
+        size += off
+    for k in others[:size]:
+        r = cells[np.uint64(k)]["row"] - first
+        put(ends, r + 1, get(ends, r + 1) + 1)
     running_total(ends)
-    out_columns, out_values = np.empty(ends[rows], np.int32), np.empty(ends[rows])
-    cursor = np.empty(rows, np.int64)
-    for r in range(rows):
-        at = ends[r]
-        for k in range(offsets[r], offsets[r + 1] - 1):
-            out_columns[at], out_values[at] = columns[k], values[k]
-            at += 1
-        cursor[r] = at
-    for cell in cells:
-        # A diagonal cell lands on a place that is written again later, which saves a branch.
-        r = cell["row"] - first
-        out_columns[cursor[r]], out_values[cursor[r]] = cell["column"], cell["value"]
-        cursor[r] += cell["row"] != cell["column"]
+    added_columns, added_values = np.empty(size + 1, np.int32), np.empty(size + 1)
+    for k in others[:size]:
+        cell = cells[np.uint64(k)]
+        at = get(ends, cell["row"] - first)
+        _set(added_columns, added_values, at, cell["column"], cell["value"])
+        put(ends, cell["row"] - first, at + 1)
+    out_offsets = np.zeros(rows + 1, np.int64)
+    out_columns, out_values = np.empty(len(values) + size, np.int32), np.empty(len(values) + size)
     at = low = 0
     for r in range(rows):
-        high = cursor[r]
+        high, k, last = ends[r], offsets[r], offsets[r + 1] - 1
         if high - low > 32:
-            _sort_long_row(out_columns[low:high], out_values[low:high])
+            _sort_long_row(added_columns[low:high], added_values[low:high])
         else:
-            _insertion_sort(out_columns, out_values, low, high)
-        while low < high:
-            column, total = out_columns[low], out_values[low]
-            low += 1
-            while low < high and out_columns[low] == column:
-                total += out_values[low]
-                low += 1
-            out_columns[at], out_values[at] = column, total
+            _insertion_sort(added_columns, added_values, low, high)
+        while k < last or low < high:
+            # The diagonal at `last` ends the row's own cells, and lies beyond every added one.
+            column = min(get(columns, k), get(added_columns, low) if low < high else first + r)
+            own = get(columns, k) == column
+            total, k = get(values, k) if own else 0.0, k + own
+            while low < high and get(added_columns, low) == column:
+                total, low = total + get(added_values, low), low + 1
+            _set(out_columns, out_values, at, column, total)
             at += total != 0
-        out_columns[at], out_values[at] = first + r, diagonal[r]
-        at, low = at + 1, high + 1
-        ends[r + 1] = at
-    return ends, out_columns[:at], out_values[:at]
+        _set(out_columns, out_values, at, first + r, diagonal[r])
+        at += 1
+        out_offsets[r + 1] = at
+    return out_offsets, out_columns[:at], out_values[:at]

@@ -13,6 +13,7 @@ from ainvstore.kernels.bits import add, rank, running_total
 from ainvstore.kernels.hashing import mix, table_size
 from ainvstore.kernels.jit import Array, helper, kernel
 from ainvstore.kernels.keys import MISSING, REWRITTEN
+from ainvstore.kernels.machine import get, prefetch, put, word
 
 BUCKETS = 1024
 MATCH = np.dtype([("slot", np.int64), ("target", np.int64)])
@@ -47,6 +48,19 @@ def _same_value(words: Array, a: int, b: int) -> bool:
     return bool(words[a] & words[b] & 1 and words[a + 1] == words[b + 1])
 
 
+@helper
+def _copy_text(text: Array, start: int, length: int, words: Array, to: int) -> int:
+    """Copy bytes into words, padded with zeros, and return the number of words."""
+    size = (length + 7) // 8
+    if start + 8 * size <= len(text):
+        for k in range(size):
+            put(words, to + k, word(text, start + 8 * k) & ~(-256 << 8 * (min(length - 8 * k, 8) - 1)))
+    else:
+        for k in range(length):
+            put(words, to + k // 8, (get(words, to + k // 8) if k % 8 else 0) | get(text, start + k) << 8 * (k % 8))
+    return size
+
+
 @kernel
 def deal_ids(batch: int, text: Array, cells: Array, keys: Array, words: Array, firsts: Array) -> tuple[Array, Array]:
     """Return a batch's records by hash bucket, and where each bucket starts. `words` is working space.
@@ -56,7 +70,6 @@ def deal_ids(batch: int, text: Array, cells: Array, keys: Array, words: Array, f
     table = np.full(table_size(2 * len(keys)), -1, np.int32)
     buckets = np.empty(3 * len(keys), np.int16)
     starts = np.zeros(BUCKETS + 2, np.int64)
-    raw = words.view(np.uint8)
     at = records = 0
     for i in range(len(keys)):
         for j in range(3):
@@ -69,11 +82,7 @@ def deal_ids(batch: int, text: Array, cells: Array, keys: Array, words: Array, f
                 words[at + 1], size = key & (REWRITTEN - 1), 1
             if key < 0 or key >= REWRITTEN:
                 start, length = cells[i, j, 0], cells[i, j, 1] - cells[i, j, 0]
-                to = 8 * (at + 1 + size)
-                size += (length + 7) // 8
-                words[at + size] = 0
-                for k in range(length):
-                    raw[np.uint64(to + k)] = text[np.uint64(start + k)]
+                size += _copy_text(text, start, length, words, at + 1 + size)
             words[at] = batch << 32 | (4 * i + j) << 10 | size << 1 | (key >= 0)
             hashed = _hash(words, at)
             if j > 0:
@@ -128,8 +137,9 @@ def match_ids(words: Array, first_rows: Array, by_value: bool) -> tuple[Array, A
     mean) of each parent without a row; and whether two rows spell one integer differently. With `by_value`,
     a parent that no row spells alike is the one animal of the same value.
     """
-    records = at = 0
+    hashes, records, at = np.zeros(len(words) // 2 + 16, np.int64), 0, 0
     while at < len(words):
+        hashes[records] = _hash(words, at)
         at, records = at + _size(words, at), records + 1
     table = np.full(table_size(records), -1, np.int64)
     matches, unlisted = np.empty(records, MATCH), np.empty((records, 3), np.int64)
@@ -139,8 +149,10 @@ def match_ids(words: Array, first_rows: Array, by_value: bool) -> tuple[Array, A
     for parents in (False, True):
         at = 0
         for r in range(records):
+            prefetch(table, hashes[r + 16] & (len(table) - 1))
+            prefetch(words, get(table, hashes[r + 8] & (len(table) - 1)) & 0xFFFFFFFFFF)
             if (words[at] >> 10 & 3 > 0 or repeated[r]) == parents:
-                hashed = _hash(words, at)
+                hashed = hashes[r]
                 place, others, other = _probe(table, words, at, hashed)
                 first = table[place] & 0xFFFFFFFFFF if table[place] >= 0 else -1
                 if first < 0 and parents and by_value and others == 1:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ainvstore.kernels.jit import Array, helper, kernel
+from ainvstore.kernels.jit import Array, helper, kernel, phase
+from ainvstore.kernels.machine import get, word
 
 LONGEST_ID = 1024  # bytes
 MISSING, TEXT, DECIMAL, ROUNDED, TOO_LONG, CONTROL = -1, -2, -3, -4, -5, -6
@@ -20,6 +21,22 @@ def _digits(text: Array, at: int, end: int) -> tuple[int, int]:
             break
         at, value = at + 1, value * 10 + digit
     return at, value
+
+
+@helper
+def _short_integer(text: Array, start: int, end: int) -> int:
+    """Return the value of a cell of one to eight digits, all at once, or −1 for any other cell."""
+    size = end - start
+    if not 0 < size <= 8 or start + 8 > len(text):
+        return -1
+    digits = word(text, start) ^ 0x3030303030303030
+    padded = size > 1 and digits & 255 == 0
+    digits <<= 8 * (8 - size)
+    if padded or (digits | (digits + 0x0606060606060606)) & -0x0F0F0F0F0F0F0F10:
+        return -1
+    digits = (digits * 10 + (digits >> 8)) & 0x00FF00FF00FF00FF
+    digits = (digits * 100 + (digits >> 16)) & 0x0000FFFF0000FFFF
+    return (digits * 10000 + (digits >> 32)) & 0xFFFFFFFF
 
 
 @helper
@@ -52,10 +69,13 @@ def _other_key(text: Array, start: int, at: int, end: int, value: int) -> int:
     """Return the key of a cell that is no plain integer; its leading digits end at `at` and have `value`."""
     if end - start > LONGEST_ID:
         return TOO_LONG
-    least = 255
-    for k in range(at, end):
-        least = min(least, text[np.uint64(k)])
-    if least < 32:
+    control, k = 0, at
+    while k + 8 <= end:  # a byte below 32 borrows when 32 is taken from it
+        control |= (word(text, k) - 0x2020202020202020) & ~word(text, k) & -0x7F7F7F7F7F7F7F80
+        k = k + 8 if k + 8 == end else min(k + 8, end - 8)
+    while k < end:
+        control, k = control | (get(text, k) < 32), k + 1
+    if control:
         return CONTROL
     if at == start or at == end or (text[start] == _ZERO and at > start + 1):
         return TEXT
@@ -91,6 +111,16 @@ def _is_code(text: Array, start: int, end: int, codes: Array) -> bool:
     return False
 
 
+@phase
+def _key(text: Array, start: int, end: int, codes: Array) -> int:
+    if start == end:
+        return MISSING
+    at, value = _digits(text, start, end)
+    if at == end and end - start <= 18 and (text[start] != _ZERO or end == start + 1):
+        return value
+    return MISSING if _is_code(text, start, end, codes) else _other_key(text, start, at, end, value)
+
+
 @kernel
 def classify(text: Array, cells: Array, codes: Array, numbers: Array, keys: Array, seen: Array) -> None:
     """Set the keys of the first columns of `cells`. `codes` and the integers `numbers` mean unknown.
@@ -102,11 +132,9 @@ def classify(text: Array, cells: Array, codes: Array, numbers: Array, keys: Arra
         longest = largest = 0
         for i in range(len(keys)):
             start, end = np.int64(cells[i, j, 0]), np.int64(cells[i, j, 1])
-            at, key = _digits(text, start, end)
-            if start == end:
-                key = MISSING
-            elif at < end or end - start > 18 or (text[np.uint64(start)] == _ZERO and end > start + 1):
-                key = MISSING if _is_code(text, start, end, codes) else _other_key(text, start, at, end, key)
+            key = _short_integer(text, start, end)
+            if key < 0:
+                key = _key(text, start, end, codes)
             for k in range(len(numbers)):
                 key = MISSING if key >= 0 and key & (REWRITTEN - 1) == numbers[k] else key
             if 0 <= key < REWRITTEN:

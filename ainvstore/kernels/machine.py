@@ -15,15 +15,15 @@ _INT = ir.IntType(32)
 
 
 def _bit_count(emit: Callable[[Any, Any], Any]) -> Callable[[Any], int]:
-    def typer(_: Any, word: Any) -> Any:
+    def typer(_: Any, bits: Any) -> Any:
         return types.int64(types.int64), lambda context, builder, signature, args: emit(builder, args[0])
 
     compiled: Callable[[Any], int] = intrinsic(typer)
     return compiled
 
 
-popcount = _bit_count(lambda builder, word: builder.ctpop(word))
-leading_zeros = _bit_count(lambda builder, word: builder.ctlz(word, cgutils.true_bit))
+popcount = _bit_count(lambda builder, bits: builder.ctpop(bits))
+leading_zeros = _bit_count(lambda builder, bits: builder.ctlz(bits, cgutils.true_bit))
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
@@ -46,6 +46,14 @@ def _get(_: Any, array: Any, index: Any) -> Any:
         return context.cast(builder, value, array.dtype, signature.return_type)
 
     return (types.float64 if array.dtype == types.float64 else types.int64)(array, types.int64), emit
+
+
+def _word(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature.args[0], *args)
+        return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
+
+    return types.int64(array, types.int64), emit
 
 
 def _put(_: Any, array: Any, index: Any, value: Any) -> Any:
@@ -92,6 +100,8 @@ def _blend(_: Any, table: Any, width: Any, to: Any, a: Any, first: Any, b: Any, 
 prefetch: Callable[..., None] = intrinsic(_prefetch)
 #: get(x, i) is x[i], as int64 or float64.
 get: Callable[..., Any] = intrinsic(_get)
+#: word(x, i) is the eight bytes from x[i], the first lowest (numba runs on little-endian machines).
+word: Callable[..., int] = intrinsic(_word)
 #: put(x, i, value) sets x[i].
 put: Callable[..., None] = intrinsic(_put)
 #: blend(x, width, to, a, i, b, j) sets row `to` to a × row i + b × row j, in rows of a multiple of WIDTH cells.

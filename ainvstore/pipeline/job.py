@@ -9,8 +9,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypedDict
 
+import numpy as np
+
 from ainvstore import notes
 from ainvstore.errors import AinvstoreError, ResourceError, StoreError, UsageError
+from ainvstore.kernels.text import count_lines
 from ainvstore.store.writer import beside
 from ainvstore.workspace.budget import Budget
 from ainvstore.workspace.progress import Progress
@@ -85,6 +88,11 @@ def _cluster(scheduler: Any, folder: Path) -> Iterator[Any]:
             raise ConnectionError(f"the cluster lost a task: {error}") from None
 
 
+def _load_libraries(space: Workspace) -> None:
+    """Run one kernel through dask, so that loading them both is not counted in the first real stage."""
+    space.run("", count_lines, [np.zeros(1, np.uint8)])
+
+
 def _work_folder(target: Path, scratch: Path | None) -> Path:
     if scratch is None:
         return beside(target, "work")
@@ -120,6 +128,8 @@ def job(target: Path, resources: Resources) -> Iterator[Workspace]:
                         budget, temporary, kept=kept, client=client, progress=Progress(resources.get("progress", False))
                     ) as space,
                 ):
+                    with space.progress.stage("starting"):
+                        _load_libraries(space)
                     yield space
             except BaseException as error:
                 resumable = not isinstance(error, AinvstoreError) and kept.is_dir() and any(kept.glob("*.json"))

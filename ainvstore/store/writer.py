@@ -2,7 +2,9 @@
 
 import json
 import os
+import threading
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -141,6 +143,24 @@ def sync(path: Path) -> None:
 
 
 @contextmanager
+def _flushing(path: Path) -> Iterator[None]:
+    """Send the file to the disk while it is written, so that little is left to wait for at the end."""
+    done = threading.Event()
+
+    def flush() -> None:
+        while not done.wait(0.05):
+            sync(path)
+
+    with ThreadPoolExecutor(1) as pool:
+        flushed = pool.submit(flush)
+        try:
+            yield
+        finally:
+            done.set()
+        flushed.result()  # the system reports a failed write only once
+
+
+@contextmanager
 def new_file(path: Path) -> Iterator[Any]:
     """Create an HDF5 file. If the block fails, that error is the one raised, and the file is removed."""
     path.unlink(missing_ok=True)
@@ -164,7 +184,7 @@ def write_store(target: Path, space: Workspace) -> Iterator[Writer]:
     """The caller holds the target's lock."""
     partial = beside(target, "partial")
     try:
-        with new_file(partial) as file:
+        with new_file(partial) as file, _flushing(partial):
             yield Writer(file, space)
         sync(partial)
         partial.replace(target)

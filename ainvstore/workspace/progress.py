@@ -25,7 +25,7 @@ class Progress:
             from tqdm import tqdm
 
             self._bar = tqdm(desc=name, total=1.0, leave=False, bar_format="{l_bar}{bar}| {elapsed}{postfix}")
-        elif self.shown:
+        elif self.shown and name not in self.seconds:
             print(f"{name} ...", file=sys.stderr, flush=True)
         try:
             yield

@@ -82,8 +82,10 @@ class Workspace:
         """Return `array` in a form that the cluster's workers can read."""
         return array if self.client is None else self.save(array)
 
-    def spill(self, dtype: DTypeLike, buckets: int) -> Spill:
-        if self.folder is None:
+    def spill(self, dtype: DTypeLike, buckets: int, records: int | None = None) -> Spill:
+        """A stage that has no tables may say how many `records` there will be, which stay in memory if they fit."""
+        fits = records is not None and self.client is None and records * np.dtype(dtype).itemsize <= self.budget.tables
+        if self.folder is None or fits:
             return Spill(dtype, buckets)
         spill = Spill(dtype, buckets, path := self._path())
         weakref.finalize(spill, _remove, path)
