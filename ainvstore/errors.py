@@ -1,7 +1,5 @@
 """The exceptions and the warning that ainvstore raises."""
 
-from collections.abc import Sequence
-
 
 class AinvstoreError(Exception):
     """Base of every error that ainvstore raises on purpose."""
@@ -35,15 +33,3 @@ class ConvergenceError(AinvstoreError):
 
 class AinvstoreWarning(UserWarning):
     """Something was repaired, assumed or approximated, and deserves a look."""
-
-
-def count(number: int, noun: str, plural: str | None = None) -> str:
-    """Return '1 animal' or '2 animals'."""
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
-
-
-def some(items: Sequence[object], total: int | None = None, most: int = 8) -> str:
-    """List the first few of `total` items, and say how many are left out."""
-    shown = items[:most]
-    rest = (len(items) if total is None else total) - len(shown)
-    return ", ".join(map(str, shown)) + (f" and {rest:,} more" if rest > 0 else "")

@@ -11,7 +11,12 @@ from ainvstore.workspace import budget
 
 ROOT = Path(__file__).parents[1]
 settings.register_profile(
-    "seeded", derandomize=True, phases=[Phase.generate], deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    phases=[Phase.generate],
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 

@@ -97,9 +97,7 @@ def test_title_above_a_table_without_a_header(title, read):
         assert read(title + BODY) == LINKS
 
 
-@pytest.mark.parametrize(
-    "first", ["P1,0,0\nP2,0,0\n", "S,0,0\nD,0,0\n", "Mother,0,0\n", "Big John,,\n", "F1,P1,P2\n"]
-)
+@pytest.mark.parametrize("first", ["P1,0,0\nP2,0,0\n", "S,0,0\nD,0,0\n", "Mother,0,0\n", "Big John,,\n", "F1,P1,P2\n"])
 def test_animals_are_not_taken_for_a_header_or_title(first, read):
     animal = first.split(",")[0]
     assert read(f"{first}X1,{animal},0\nX2,X1,0\n")["X1"] == (animal, None)

@@ -14,9 +14,10 @@ from ainvstore.effects import catalogue, custom, products
 from ainvstore.effects.assembler import lower_triangle
 from ainvstore.effects.factors import Csr, CsrFactors, Levelled, Rows
 from ainvstore.effects.interactions import warn_if_inbred
-from ainvstore.errors import DataError, ResourceError, UsageError, count
+from ainvstore.errors import DataError, ResourceError, UsageError
 from ainvstore.pedigree import labels
 from ainvstore.store.schema import ADDITIVE
+from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
 

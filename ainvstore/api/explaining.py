@@ -11,6 +11,7 @@ from ainvstore.api.view import View
 from ainvstore.errors import ResourceError, UsageError
 from ainvstore.kernels.classic import quaas_rounds
 from ainvstore.pedigree import labels
+from ainvstore.wording import aligned
 
 MOST_CONTRIBUTIONS = 200  # animals
 MOST_ROUNDS = 50  # animals
@@ -29,8 +30,7 @@ class Explanation:
             [name, *(f"{v:.6g}" if isinstance(v, float) else str(v) for v in values)]
             for name, values in self.table.items()
         ]
-        padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-        return "\n".join([self.text, "", *("  ".join(row).rstrip() for row in zip(*padded, strict=True))])
+        return "\n".join([self.text, "", *aligned(list(zip(*columns, strict=True)))])
 
 
 def _explanation(text: str, names: str, rows: Sequence[tuple[Any, ...]]) -> Explanation:

@@ -10,13 +10,14 @@ from ainvstore import notes
 from ainvstore.api.view import Animals, View
 from ainvstore.coancestry.methods import check_method
 from ainvstore.effects.additive import inbreeding_and_variance
-from ainvstore.errors import UsageError, count
+from ainvstore.errors import UsageError
 from ainvstore.pedigree import reading
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.options import ReadOptions
 from ainvstore.pedigree.problems import Findings
 from ainvstore.store.reader import is_hdf5, open_reader
 from ainvstore.tables.frames import FrameTable
+from ainvstore.wording import aligned, count
 from ainvstore.workspace.budget import Budget
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector
@@ -87,11 +88,7 @@ class Pedigree(Animals):
             ]
             for row in rows
         ]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = [
-            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in table
-        ]
-        return "\n  ".join([f"Pedigree of {', '.join(facts)}", *lines, *["..."] * (len(self) > _SHOWN)])
+        return "\n  ".join([f"Pedigree of {', '.join(facts)}", *aligned(table), *["..."] * (len(self) > _SHOWN)])
 
 
 def read_pedigree(source: Any, **options: Unpack[ReadOptions]) -> Pedigree:

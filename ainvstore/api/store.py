@@ -12,17 +12,19 @@ import numpy as np
 from ainvstore.api.view import Animals, View, frozen
 from ainvstore.effects.factors import Csr, Rows
 from ainvstore.effects.products import require_room, symmetric
-from ainvstore.errors import StoreError, UsageError, count
+from ainvstore.errors import StoreError, UsageError
 from ainvstore.pedigree import labels
 from ainvstore.store import schema
 from ainvstore.store.reader import Reader, open_reader
+from ainvstore.wording import count
 from ainvstore.workspace.budget import Budget
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector, spans
 
 
 def _fingerprint(reader: Reader) -> tuple[Any, ...]:
-    return reader.provenance["sha256"], reader.provenance["options"], reader.summary, reader.effects
+    origin = reader.provenance
+    return origin["sha256"], origin["options"], reader.summary, reader.effects, origin.get("updates")
 
 
 class Store(Animals):

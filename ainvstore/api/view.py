@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ainvstore.effects.additive import AdditiveFactors, additive_factors, check_invertible
-from ainvstore.errors import UnknownIdError, count, some
+from ainvstore.errors import UnknownIdError
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
+from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, Vector
 

@@ -132,25 +132,23 @@ def report(store: str, output: str, **chosen: Any) -> None:
 @click.option("--reliability", is_flag=True, help="Add reliabilities; for small problems.")
 @click.option("--tolerance", type=float, default=1e-10, help="Of the relative residual.  [default: 1e-10]")
 @click.option("--max-iterations", type=click.IntRange(1), default=10_000, help="[default: 10000]")
-@click.option("--fixed-output", metavar="FILE", help="Write every fixed effect to this CSV file.")
+@click.option("--solutions", metavar="FILE", help="Write the fixed and the further random effects to this CSV file.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The records' decimal mark.")
 @options.file_form
 @options.spreadsheet_safe
-@options.memory
-@click.option("--threads", type=click.IntRange(1), help="Threads to use.  [default: all cores]")
-def blup(
-    store: str, records: str, output: str, fixed_output: str | None, spreadsheet_safe: bool, **chosen: Any
-) -> None:
+@options.budget
+@options.threads
+def blup(store: str, records: str, output: str, solutions: str | None, spreadsheet_safe: bool, **chosen: Any) -> None:
     """Predict breeding values from a store and records."""
     from ainvstore.exports.output import refuse_overwriting
 
-    for path in filter(None, (output, fixed_output)):
+    for path in filter(None, (output, solutions)):
         refuse_overwriting(path, records)
     pairs = [text.partition("=")[::2] for text in chosen.pop("var_effects")]
     if not all(value for _, value in pairs) or len(dict(pairs)) < len(pairs):
         raise click.UsageError("--var-effect takes NAME=VAR, such as dominance=0.5, once for each effect")
     result = ainvstore.blup(store, records, var_effects=dict(pairs), progress=True, **chosen)
-    result.write(output, fixed_output=fixed_output, spreadsheet_safe=spreadsheet_safe)
+    result.write(output, solutions=solutions, spreadsheet_safe=spreadsheet_safe)
     click.echo(repr(result), err=True)
 
 

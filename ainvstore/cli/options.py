@@ -26,14 +26,11 @@ def names(*declarations: str, metavar: str, help: str, required: bool = False) -
     return click.option(*declarations, metavar=metavar, help=help, multiple=True, callback=_joined, required=required)
 
 
-memory = together(
-    click.option("--memory", metavar="SIZE", help="Memory budget, such as 1GB.  [default: half of what is allowed]"),
-    click.option("--scratch", metavar="DIR", help="Folder for temporary files."),
-)
+budget = click.option("--memory", metavar="SIZE", help="Memory budget, such as 1GB.  [default: half of what is allowed]")
+threads = click.option("--threads", type=click.IntRange(1), help="Threads to use.  [default: all cores]")
+memory = together(budget, click.option("--scratch", metavar="DIR", help="Folder for temporary files."))
 resources = together(
-    memory,
-    click.option("--threads", type=click.IntRange(1), help="Threads to use.  [default: all cores]"),
-    click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster."),
+    memory, threads, click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
 )
 file_form = together(
     names("--missing", metavar="CODE,...", help="Further codes for an unknown value."),

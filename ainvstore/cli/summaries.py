@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from ainvstore.wording import aligned
+
 
 def _table(rows: list[tuple[str, str]]) -> str:
-    width = max(len(name) for name, _ in rows)
-    return "\n".join(f"{name.ljust(width)}  {value}" for name, value in rows)
+    return "\n".join(aligned(rows))
 
 
 def _main_facts(info: dict[str, Any]) -> list[tuple[str, str]]:

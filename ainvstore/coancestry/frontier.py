@@ -34,7 +34,7 @@ class Frontier:
     """A plan for the frontier method, whose cost and memory can be asked before it runs."""
 
     def __init__(self, lineage: Lineage, space: Workspace) -> None:
-        self.space = space
+        self.lineage, self.space = lineage, space
         self.sire, self.dam = np.asarray(lineage.sire), np.asarray(lineage.dam)
         self.step = np.array(lineage.generation[:])
         self.last = np.zeros(len(lineage), np.int32)
@@ -81,6 +81,10 @@ class Frontier:
                 np.savez(space.kept / "frontier.new.npz", np.array([now, size]), tables[now % 2, : size**2], *state)
                 (space.kept / "frontier.new.npz").replace(space.kept / "frontier.npz")
                 saved = time.monotonic()
+        for low, high in space.spans(len(order)) if self.lineage.update else ():
+            # The table passes through every animal, but those that an update leaves alone keep their last digit.
+            lineage = self.lineage
+            inbreeding[low:high] = np.where(lineage.wanted(low, high), inbreeding[low:high], lineage.known(low, high))
         return inbreeding
 
     def _advance(self, *arguments: Any) -> None:

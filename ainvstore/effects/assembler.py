@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ainvstore.effects.factors import Factors, Rows
+from ainvstore.effects.factors import Csr, Factors, Rows
 from ainvstore.kernels import assembly, bits
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.spill import Selection, batches
@@ -62,35 +63,60 @@ def _scatter(factors: Factors, shift: int, buckets: int, span: tuple[int, int]) 
     return cells[: starts[-1]], starts, *own
 
 
-def _sum_block(factors: Factors, task: tuple[int, int, list[Selection]]) -> Rows:
+class Earlier(NamedTuple):
+    """The inverse of the first levels alone, to which only the later rows of B remain to be added."""
+
+    inverse: Csr
+    first: int  # the first row that they change
+
+    @property
+    def size(self) -> int:
+        return len(self.inverse.offsets) - 1
+
+
+def _sum_block(factors: Factors, earlier: Earlier | None, task: tuple[int, int, list[Selection]]) -> Rows:
     low, high, pieces = task
-    block = Rows(*assembly.own_cells(low, *factors.rows(low, high), factors.variance[low:high]))
+    middle = low if earlier is None else min(max(earlier.size, low), high)
+    block = Rows(*assembly.own_cells(middle, *factors.rows(middle, high), factors.variance[middle:high]))
+    if earlier is not None and low < middle:
+        block = (
+            earlier.inverse.rows(low, middle) if middle == high else join([earlier.inverse.rows(low, middle), block])
+        )
     for piece in pieces:
-        block = Rows(*assembly.merge(low, *block, piece.load()))
+        if len(piece.sizes):
+            block = Rows(*assembly.merge(low, *block, piece.load()))
     return block
 
 
-def assemble(factors: Factors, space: Workspace, sink: Callable[[Rows], object]) -> None:
-    """Hand `sink` the lower triangle of the inverse, in blocks of rows, in order. Every diagonal cell is present."""
+def assemble(
+    factors: Factors, space: Workspace, sink: Callable[[Rows], object], earlier: Earlier | None = None
+) -> None:
+    """Hand `sink` the lower triangle of the inverse, in blocks of rows, in order. Every diagonal cell is present.
+
+    With `earlier`, the blocks begin at its `first` row.
+    """
     shift = bucket_shift(len(factors), space)
-    buckets = (len(factors) - 1 >> shift) + 1
-    most_cells = 3 * len(factors) if factors.narrow else None
-    spill, own = space.spill(assembly.CELL, buckets, most_cells), np.zeros(buckets + 1, np.int64)
+    buckets, (first, start) = (
+        (len(factors) - 1 >> shift) + 1,
+        (0, 0) if earlier is None else (earlier.first, earlier.size),
+    )
+    spill = space.spill(assembly.CELL, buckets, 3 * (len(factors) - start) if factors.narrow else None)
+    own = np.zeros(buckets + 1, np.int64)
+    own[1 : (start >> shift) + 1] = 4 << shift
 
     def receive(dealt: tuple[Array, Array, int, Array]) -> None:
-        cells, starts, first, entries = dealt
+        cells, starts, bucket, entries = dealt
         spill.add(cells, starts)
-        own[first + 1 : first + 1 + len(entries)] += entries
+        own[bucket + 1 : bucket + 1 + len(entries)] += entries
 
-    space.run(
-        "dealing cells", partial(_scatter, factors, shift, buckets), _tasks(factors, 0, space), receive, remote=True
-    )
-    most = 6 * min(space.chunk, 2 * _BLOCK)
+    scatter, remote = partial(_scatter, factors, shift, buckets), earlier is None
+    space.run("dealing cells", scatter, _tasks(factors, start, space), receive, remote=remote)
     blocks = [
-        (low << shift, min(high << shift, len(factors)), spill.select(low, high, 4 * space.chunk))
-        for low, high in batches(spill.totals() + np.cumsum(own), most)
+        (max(low << shift, first), min(high << shift, len(factors)), spill.select(low, high, 4 * space.chunk))
+        for low, high in batches(spill.totals() + np.cumsum(own), 6 * min(space.chunk, 2 * _BLOCK))
+        if high << shift > first
     ]
-    space.run("summing blocks", partial(_sum_block, factors), blocks, sink, remote=True)
+    space.run("summing blocks", partial(_sum_block, factors, earlier), blocks, sink, remote=remote)
     spill.discard()
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.effects.assembler import bucket_shift
 from ainvstore.effects.factors import Csr, Rows
-from ainvstore.errors import DataError, count, some
+from ainvstore.errors import DataError
 from ainvstore.kernels import assembly, bits, keys
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import MOST_ANIMALS
@@ -16,6 +16,7 @@ from ainvstore.pedigree.roles import header_recogniser, is_renadd
 from ainvstore.tables.columns import plain_name, recogniser, whole
 from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import Dialect, Table
+from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.spill import batches
 from ainvstore.workspace.vectors import Array, Vector, chunks, spans

@@ -15,8 +15,8 @@ import pyarrow.compute as pc
 from ainvstore import notes
 from ainvstore.errors import StoreError, UsageError
 from ainvstore.pedigree.labels import byte_matrix, to_arrow
+from ainvstore.store.files import beside
 from ainvstore.store.reader import is_hdf5
-from ainvstore.store.writer import beside
 from ainvstore.tables.table import arrow_strings
 from ainvstore.workspace.vectors import Array
 

@@ -152,7 +152,11 @@ def small_steps(
     """Take steps `first` to `stop` − 1 in one call, and return the size of the table then."""
     for now in range(first, stop):
         table, following, born = tables[now % 2], tables[1 - now % 2], order[starts[now] : starts[now + 1]]
-        grown, rings = admit(now, born, sire, dam, last, table, size, members, place, inbreeding, sources, extra, sharing)
-        advance(np.int64(0), grown, table, size, following, grown, rings, sire, dam, inbreeding, sources, extra, sharing)
+        grown, rings = admit(
+            now, born, sire, dam, last, table, size, members, place, inbreeding, sources, extra, sharing
+        )
+        advance(
+            np.int64(0), grown, table, size, following, grown, rings, sire, dam, inbreeding, sources, extra, sharing
+        )
         size = grown
     return size

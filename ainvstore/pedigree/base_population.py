@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.errors import DataError, count, some
+from ainvstore.errors import DataError
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded, append_founders, keep_rows
 from ainvstore.pedigree.matrices import cholesky, read_matrix
+from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector, spans
 

@@ -3,20 +3,20 @@
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.errors import count
 from ainvstore.kernels import bits, coding, keys
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.labels import from_integers, plain_integers
 from ainvstore.pedigree.matching import ByHash, ByNumber, Matching
 from ainvstore.pedigree.problems import MOST
 from ainvstore.pedigree.scanning import Scan, refuse_too_many
+from ainvstore.wording import count
 from ainvstore.workspace.vectors import Array, Writable
 
 _DESCRIPTIVE = ("id", "line", "sex", "birth")  # repeated rows may differ in these
 
 
 class _Coder:
-    def __init__(self, scan: Scan) -> None:
+    def __init__(self, scan: Scan, respell: bool) -> None:
         self.scan, space = scan, scan.space
         self.matching: Matching = ByNumber(scan) if ByNumber.suits(scan) else ByHash(scan)
         added, repeats = self.matching.added, self.matching.repeats
@@ -26,7 +26,7 @@ class _Coder:
         refuse_too_many(size, scan.table.name)
         seen = scan.seen.sum(axis=0)
         self.rewritten = int(seen[:, 0].sum()) if not seen[:, -keys.DECIMAL].any() else 0
-        self.respell = bool(self.rewritten) and not seen[0, -keys.TEXT] and not self.matching.split
+        self.respell = respell and bool(self.rewritten) and not seen[0, -keys.TEXT] and not self.matching.split
         self.width = max(int(scan.seen[:, 0, -2].max(initial=1)), self.matching.widest_unlisted() if self.added else 0)
         self.width = max(self.width, 15) if self.respell else self.width
         kinds = {"id": f"S{self.width}", "sire": np.int32, "dam": np.int32, "line": np.int64}
@@ -97,9 +97,12 @@ def _value(coded: Coded, column: str, value: int) -> str:
     )
 
 
-def code(scan: Scan) -> Coded:
-    """Return the scanned pedigree, having added its conflicts to the scan's findings."""
-    coder, table = _Coder(scan), scan.table
+def code(scan: Scan, respell: bool) -> Coded:
+    """Return the scanned pedigree, having added its conflicts to the scan's findings.
+
+    With `respell`, IDs such as 3.0 become 3 if every animal is a whole number and no two become one.
+    """
+    coder, table = _Coder(scan, respell), scan.table
     scan.space.run("coding", coder.write, range(len(scan.parts)))
     coded = Coded(dict(coder.columns), table.name, table.unit, coder.added)
     for slot, label in sorted(coder.matching.ambiguous):

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ainvstore.errors import count
 from ainvstore.kernels import order as kernels
 from ainvstore.pedigree.coded import Coded, rearrange
 from ainvstore.pedigree.mixtures import mixtures
 from ainvstore.pedigree.problems import MOST, Findings
+from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector, chunks
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.errors import DataError, UnknownIdError, count, some
+from ainvstore.errors import DataError, UnknownIdError
 from ainvstore.kernels import order as kernels
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded, keep_rows
@@ -14,6 +14,7 @@ from ainvstore.pedigree.roles import animal_column, header_recogniser
 from ainvstore.tables.columns import whole
 from ainvstore.tables.opening import is_path, open_table
 from ainvstore.tables.table import Dialect
+from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ainvstore.errors import UsageError
+from ainvstore.errors import DataError, UsageError
 from ainvstore.pedigree import options as opt
 from ainvstore.pedigree import unlisted, variants
 from ainvstore.pedigree.coded import Coded
@@ -18,22 +18,30 @@ from ainvstore.tables.opening import open_table
 from ainvstore.workspace.space import Workspace
 
 
-def read_rows(source: Any, options: ReadOptions, space: Workspace, findings: Findings) -> tuple[Coded, str | None]:
-    """Return the pedigree in the input's order, after its added parents, and the digest of a file."""
+def read_rows(
+    source: Any, options: ReadOptions, space: Workspace, findings: Findings, known: Coded | None = None
+) -> tuple[Coded, str | None]:
+    """Return the pedigree in the input's order, after its added parents, and the digest of a file.
+
+    Rows that are to join the pedigree `known` keep their spelling, and their added parents are not discussed.
+    """
     opt.validate(options)
     missing = opt.name_list(options.get("missing"))
     with open_table(source, opt.dialect(options), header_recogniser(options), 3, space.folder) as opened:
         table = read_fam(opened) if is_fam(opened) and options.get("columns") is None else opened
         roles = find_roles(table, options, with_sex=findings.thorough)
         scan = Scan(table, roles, missing, space, findings)
-    coded, clones = code(scan), list(scan.clones)
+    coded, clones = code(scan, respell=known is None), list(scan.clones)
     del scan
     if missing:
-        coded = unlisted.drop_usual_codes(coded, space)
-    if roles.renadd and not opt.given(options) & {"groups", "metafounders"}:
-        coded = unlisted.drop_renadd_groups(coded, space, findings)
-    coded = variants.apply(coded, options, clones, space)
-    unlisted.warn_of_codes(coded, space, findings)
+        coded = unlisted.drop_usual_codes(coded, known, space)
+    if known is None:
+        if roles.renadd and not opt.given(options) & {"groups", "metafounders"}:
+            coded = unlisted.drop_renadd_groups(coded, space, findings)
+        coded = variants.apply(coded, options, clones, space)
+        unlisted.warn_of_codes(coded, space, findings)
+    elif roles.renadd:
+        raise DataError(f"{coded.name} is RENUMF90's, whose numbers change from run to run; a rebuild is needed")
     return coded, opened.digest()
 
 

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ainvstore import notes
-from ainvstore.errors import DataError, some
+from ainvstore.errors import DataError
 from ainvstore.pedigree.options import ReadOptions, name_list
 from ainvstore.tables.columns import find_column, plain_name, recogniser
 from ainvstore.tables.table import Recogniser, Table
+from ainvstore.wording import some
 
 # A name of a later group counts only where no column has one of an earlier group. "id", "no" and the like
 # may stand before or after any of them.

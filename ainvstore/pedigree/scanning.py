@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.errors import DataError, ResourceError, count
+from ainvstore.errors import DataError, ResourceError
 from ainvstore.kernels import coding, keys
 from ainvstore.pedigree import coded
 from ainvstore.pedigree.extras import read_extra
@@ -15,6 +15,7 @@ from ainvstore.pedigree.labels import SEEN, byte_matrix
 from ainvstore.pedigree.problems import Findings, Problem
 from ainvstore.pedigree.roles import Roles
 from ainvstore.tables.table import DATE_MARK, MISSING_CODES, Batch, Table
+from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.errors import count, some
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded, keep_rows
 from ainvstore.pedigree.problems import Findings
 from ainvstore.tables.table import MISSING_CODES
+from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, spans
 
@@ -40,7 +40,7 @@ def _drop(coded: Coded, rows: list[int] | slice, space: Workspace) -> Coded:
     return replace(kept, added=coded.added - len(coded) + len(kept))
 
 
-def drop_usual_codes(coded: Coded, space: Workspace) -> Coded:
+def drop_usual_codes(coded: Coded, known: Coded | None, space: Workspace) -> Coded:
     """Beside the user's own codes, a usual one still means unknown, unless it has a row as an animal."""
     rows = [
         low + k
@@ -48,6 +48,8 @@ def drop_usual_codes(coded: Coded, space: Workspace) -> Coded:
         for k, label in enumerate(coded["id"][low:high].tolist())
         if _USUAL.fullmatch(label)
     ]
+    if rows and known is not None:
+        rows = np.array(rows)[known.find(np.asarray(coded["id"])[rows], space) < 0].tolist()
     if not rows:
         return coded
     names = some([coded.label(row) for row in rows])

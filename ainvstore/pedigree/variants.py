@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.errors import DataError, count
+from ainvstore.errors import DataError
 from ainvstore.pedigree import base_population, labels
 from ainvstore.pedigree.coded import PATERNITY, Coded, append_founders, follow, keep_rows
 from ainvstore.pedigree.options import ReadOptions, name_list
@@ -14,6 +14,7 @@ from ainvstore.pedigree.roles import paternity_columns
 from ainvstore.tables.columns import read_numbers, read_text, recogniser
 from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import MISSING_CODES, Dialect
+from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ainvstore.pedigree.coded import Structure
 from ainvstore.store import schema
-from ainvstore.store.writer import new_file
+from ainvstore.store.files import new_file
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import FileVector, Vector, reserve, spans
 

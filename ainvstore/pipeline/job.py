@@ -14,7 +14,7 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.errors import AinvstoreError, ResourceError, StoreError, UsageError
 from ainvstore.kernels.text import count_lines
-from ainvstore.store.writer import beside
+from ainvstore.store.files import beside
 from ainvstore.workspace.budget import Budget
 from ainvstore.workspace.progress import Progress
 from ainvstore.workspace.space import Workspace, scratch_folder
@@ -135,6 +135,7 @@ def job(target: Path, resources: Resources) -> Iterator[Workspace]:
                 resumable = not isinstance(error, AinvstoreError) and kept.is_dir() and any(kept.glob("*.json"))
                 raise
             finally:
+                beside(target, "partial").unlink(missing_ok=True)
                 shutil.rmtree(temporary if resumable else work, ignore_errors=True)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)

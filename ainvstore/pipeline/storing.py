@@ -2,16 +2,17 @@
 
 import datetime
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ainvstore.effects.additive import additive_factors
-from ainvstore.effects.assembler import assemble
+from ainvstore.effects.assembler import Earlier, assemble
 from ainvstore.effects.factors import SUM_BLOCK, Levelled
 from ainvstore.pedigree.coded import Coded
 from ainvstore.store import schema
-from ainvstore.store.writer import write_store
+from ainvstore.store.files import replacing
+from ainvstore.store.writer import Writer
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Vector, chunks, spans
 
@@ -39,9 +40,16 @@ def store_all(
     effects: Sequence[Levelled],
     provenance: dict[str, Any],
     space: Workspace,
+    earlier: Earlier | None = None,
+    release: Callable[[], object] = tuple,
 ) -> None:
+    """With `earlier`, extend the copy of the store that it describes, which has no other effects.
+
+    `release` closes the old store, which Windows would not replace while it is open.
+    """
     additive = Levelled(schema.ADDITIVE, coded["id"], additive_factors(coded, mendelian))
-    with write_store(target, space) as writer:
+    with replacing(target, earlier is not None) as file:
+        writer, first = Writer(file, space), 0 if earlier is None else earlier.first
         with space.progress.stage("storing"):
             writer.pedigree(coded, inbreeding, mendelian)
             summary = summarise(coded, inbreeding)
@@ -49,8 +57,9 @@ def store_all(
             with space.progress.stage("assembly" if effect is additive else effect.name):
                 log_det = effect.factors.log_det()
                 summary.setdefault("log_det_a", log_det)
-                with writer.effect(effect.name, effect.levels, effect.factors.variance, log_det) as inverse:
-                    assemble(effect.factors, space, inverse.add)
+                with writer.effect(effect.name, effect.levels, effect.factors.variance, log_det, first) as inverse:
+                    assemble(effect.factors, space, inverse.add, earlier)
         created = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         seconds = {name: round(time, 3) for name, time in space.progress.seconds.items()}
         writer.finish(summary, {**provenance, "created": created, "seconds": seconds})
+        release()

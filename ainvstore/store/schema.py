@@ -30,12 +30,10 @@ def chunk_rows(dtype: np.dtype[Any], length: int) -> int:
     return max(min(1 << max(_CHUNK_BYTES // dtype.itemsize, 1).bit_length() - 1, length), 1)
 
 
-def create(group: Any, name: str, dtype: np.dtype[Any], length: int, growing: bool = False) -> Any:
-    """Create a checksummed vector of `length`, or an empty one that will grow to about that."""
-    shape, limit = (0 if growing else length,), (None if growing or not length else length,)
-    return group.create_dataset(
-        name, shape, file_type(dtype), maxshape=limit, chunks=(chunk_rows(dtype, length),), fletcher32=True
-    )
+def create(group: Any, name: str, dtype: np.dtype[Any], length: int) -> Any:
+    """Create an empty, checksummed vector that will grow to about `length`."""
+    chunks = (chunk_rows(dtype, length),)
+    return group.create_dataset(name, (0,), file_type(dtype), maxshape=(None,), chunks=chunks, fletcher32=True)
 
 
 def set_text(node: Any, name: str, text: str) -> None:
@@ -56,7 +54,9 @@ def get_json(node: Any, name: str) -> Any:
 def _put(group: Any, tables: Mapping[str, Array]) -> None:
     for name, values in tables.items():
         if len(values):
-            create(group, name, values.dtype, len(values))[:] = values.view(file_type(values.dtype))
+            dataset = create(group, name, values.dtype, len(values))
+            dataset.resize((len(values),))
+            dataset[:] = values.view(dataset.dtype)
 
 
 def write_structure(file: Any, structure: Structure) -> None:

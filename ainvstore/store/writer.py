@@ -1,21 +1,18 @@
-"""The one writer of a store. It writes beside the target, and renames the file into place when it is whole."""
+"""The one writer of a store's contents."""
 
 import json
-import os
-import threading
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ainvstore.errors import StoreError
 from ainvstore.kernels.checksum import fletcher32
 from ainvstore.pedigree.coded import Coded
 from ainvstore.store import schema
+from ainvstore.store.reader import StoredVector
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector, spans
 
@@ -32,18 +29,21 @@ def _sealed(values: Array, rows: int) -> Array:
 
 
 class Appender:
-    """Fills a dataset in order. Chunks go past HDF5's filters, because those run on one thread, under its lock."""
+    """Fills a dataset in order, after its first `kept` rows.
 
-    def __init__(self, dataset: Any) -> None:
-        self.dataset, self.rows, self.length = dataset, int(dataset.chunks[0]), 0
-        self._capacity = len(dataset)
-        self._rest = np.empty(0, dataset.dtype.str)
+    Chunks go past HDF5's filters, because those run on one thread, under its lock.
+    """
+
+    def __init__(self, dataset: Any, kept: int = 0) -> None:
+        self.dataset, self.rows = dataset, int(dataset.chunks[0])
+        self.length, self._extent = kept // self.rows * self.rows, len(dataset)
+        self._rest: Array = StoredVector(Path(dataset.file.filename), dataset)[self.length : kept]
 
     def put(self, chunks: Any, rows: int) -> None:
         """Write sealed chunks that hold `rows` rows."""
-        if self.length + rows > self._capacity:
-            self._capacity = self.length + rows
-            self.dataset.id.set_extent((self._capacity,))
+        if self.length + rows > self._extent:
+            self._extent = self.length + rows
+            self.dataset.id.set_extent((self._extent,))
         for k, chunk in enumerate(chunks):
             self.dataset.id.write_direct_chunk((self.length + k * self.rows,), chunk)
         self.length += rows
@@ -54,25 +54,28 @@ class Appender:
             self._rest, values = np.concatenate([self._rest, values[:taken]]), values[taken:]
             if len(self._rest) < self.rows:
                 return
-            self.finish()
+            self.put(_sealed(self._rest, self.rows), self.rows)
         whole = len(values) // self.rows * self.rows
         self.put(_sealed(values[:whole], self.rows), whole)
         self._rest = values[whole:].copy()
 
     def finish(self) -> None:
         self.put(_sealed(self._rest, self.rows), len(self._rest))
-        self._rest = self._rest[:0]
+        if self.length < self._extent:
+            self.dataset.id.set_extent((self.length,))
 
 
 class InverseWriter:
-    """Takes the lower triangle in blocks of CSR rows."""
+    """Takes the lower triangle in blocks of CSR rows, from row `first` on."""
 
-    def __init__(self, group: Any, size: int) -> None:
-        self.offsets = Appender(schema.create(group, "offsets", np.dtype(np.int64), size + 1))
-        self.columns = Appender(schema.create(group, "columns", np.dtype(np.int32), 4 * size, growing=True))
-        self.values = Appender(schema.create(group, "values", np.dtype(np.float64), 4 * size, growing=True))
-        self.offsets.append(np.zeros(1, np.int64))
-        self.cells = 0
+    def __init__(self, group: Any, size: int, first: int) -> None:
+        kinds = {"offsets": (np.int64, size + 1), "columns": (np.int32, 4 * size), "values": (np.float64, 4 * size)}
+        for name in () if len(group) > 2 else kinds:
+            schema.create(group, name, np.dtype(kinds[name][0]), kinds[name][1])
+        self.cells = int(group["offsets"][first]) if first else 0
+        self.offsets = Appender(group["offsets"], first)
+        self.columns, self.values = Appender(group["columns"], self.cells), Appender(group["values"], self.cells)
+        self.offsets.append(np.full(1, self.cells, np.int64))
 
     def add(self, block: tuple[Array, Array, Array]) -> None:
         offsets, columns, values = block
@@ -88,16 +91,25 @@ class InverseWriter:
             appender.finish()
 
 
+def stored_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Labels get some room to spare, so that an update seldom has to widen them."""
+    return np.dtype(f"S{-(-dtype.itemsize // 8) * 8}") if dtype.kind == "S" else dtype
+
+
 class Writer:
+    """Fills a new file, or extends a copy of a store whose rows are the first of the new one's."""
+
     def __init__(self, file: Any, space: Workspace) -> None:
         self.file, self.space = file, space
 
     def vector(self, name: str, vector: Vector) -> None:
-        out = Appender(schema.create(self.file, name, vector.dtype, len(vector)))
-        parts = spans(len(vector), out.rows * max(min(self.space.chunk // out.rows, 8), 1))
+        dtype = stored_type(vector.dtype)
+        dataset = self.file[name] if name in self.file else schema.create(self.file, name, dtype, len(vector))
+        out = Appender(dataset, len(dataset) // dataset.chunks[0] * dataset.chunks[0])
+        parts = spans(len(vector), out.rows * max(min(self.space.chunk // out.rows, 8), 1), out.length)
 
         def seal(span: tuple[int, int]) -> tuple[Array, int]:
-            return _sealed(vector[slice(*span)], out.rows), span[1] - span[0]
+            return _sealed(vector[slice(*span)].astype(dtype, copy=False), out.rows), span[1] - span[0]
 
         self.space.run(f"storing {name.rpartition('/')[2]}", seal, parts, lambda got: out.put(*got))
 
@@ -105,18 +117,21 @@ class Writer:
         columns = {name: coded[name] for name in schema.COLUMNS if name in coded.columns}
         for name, vector in (columns | dict(zip(schema.RESULTS, (inbreeding, mendelian), strict=True))).items():
             self.vector(f"pedigree/{name}", vector)
-        schema.write_structure(self.file, coded.structure)
+        if "structure" not in self.file:
+            schema.write_structure(self.file, coded.structure)
 
     @contextmanager
-    def effect(self, name: str, levels: Vector, variance: Vector, log_det: float) -> Iterator[InverseWriter]:
-        group = self.file.create_group(f"effects/{name}")
+    def effect(
+        self, name: str, levels: Vector, variance: Vector, log_det: float, first: int
+    ) -> Iterator[InverseWriter]:
+        group = self.file.require_group(f"effects/{name}")
         group.attrs["log_det"] = log_det
-        if name == schema.ADDITIVE:
-            group["levels"], group["variance"] = self.file["pedigree/id"], self.file["pedigree/mendelian_variance"]
-        else:
+        if name != schema.ADDITIVE:
             self.vector(f"effects/{name}/levels", levels)
             self.vector(f"effects/{name}/variance", variance)
-        inverse = InverseWriter(group, len(levels))
+        elif "levels" not in group:
+            group["levels"], group["variance"] = self.file["pedigree/id"], self.file["pedigree/mendelian_variance"]
+        inverse = InverseWriter(group, len(levels), first)
         yield inverse
         inverse.finish()
 
@@ -128,67 +143,3 @@ class Writer:
         self.file.attrs["format_version"] = np.array(schema.VERSION, np.int32)
         self.file.flush()
         schema.set_text(self.file, "format", schema.FORMAT)
-
-
-def beside(target: Path, suffix: str) -> Path:
-    return target.with_name(f".{target.name}.{suffix}")
-
-
-def sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-@contextmanager
-def _flushing(path: Path) -> Iterator[None]:
-    """Send the file to the disk while it is written, so that little is left to wait for at the end."""
-    done = threading.Event()
-
-    def flush() -> None:
-        while not done.wait(0.05):
-            sync(path)
-
-    with ThreadPoolExecutor(1) as pool:
-        flushed = pool.submit(flush)
-        try:
-            yield
-        finally:
-            done.set()
-        flushed.result()  # the system reports a failed write only once
-
-
-@contextmanager
-def new_file(path: Path) -> Iterator[Any]:
-    """Create an HDF5 file. If the block fails, that error is the one raised, and the file is removed."""
-    path.unlink(missing_ok=True)
-    file = h5py.File(path, "x", libver=schema.LIBRARY, locking=False, rdcc_nbytes=0)
-    try:
-        yield file
-        file.close()
-    except BaseException as error:
-        with suppress(OSError):
-            os.truncate(path, 0)  # on a full disk, closing needs room
-        with suppress(Exception):
-            file.close()
-        path.unlink(missing_ok=True)
-        if isinstance(error, RuntimeError) and "errno" in str(error):  # how h5py reports some failed writes
-            raise OSError(str(error).partition("error message = '")[2].partition("'")[0] or str(error)) from None
-        raise
-
-
-@contextmanager
-def write_store(target: Path, space: Workspace) -> Iterator[Writer]:
-    """The caller holds the target's lock."""
-    partial = beside(target, "partial")
-    try:
-        with new_file(partial) as file, _flushing(partial):
-            yield Writer(file, space)
-        sync(partial)
-        partial.replace(target)
-        with suppress(OSError):  # Windows cannot open a folder
-            sync(target.parent)
-    finally:
-        partial.unlink(missing_ok=True)

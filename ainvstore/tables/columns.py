@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ainvstore.errors import DataError, some
+from ainvstore.errors import DataError
 from ainvstore.tables.table import MISSING_CODES, Batch, Recogniser, Table
+from ainvstore.wording import some
 from ainvstore.workspace.vectors import Array
 
 _NO_NUMBER = ["", *(code for code in MISSING_CODES if code != "0")]

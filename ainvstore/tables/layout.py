@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.errors import DataError, UsageError, count
+from ainvstore.errors import DataError, UsageError
 from ainvstore.kernels.text import split_rows
 from ainvstore.tables.table import MISSING_CODES, Dialect, Recogniser
+from ainvstore.wording import count
 
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
 _SAMPLE = 300  # rows

@@ -7,9 +7,10 @@ import warnings
 from typing import IO
 
 from ainvstore import notes
-from ainvstore.errors import DataError, UsageError, some
+from ainvstore.errors import DataError, UsageError
 from ainvstore.tables.frames import as_text
 from ainvstore.tables.table import DATE_MARK
+from ainvstore.wording import some
 
 
 def _cell(value: object) -> str:

@@ -116,4 +116,16 @@ class Computed:
         return self[:]
 
 
+def joined(first: Vector, second: Vector) -> Computed:
+    """Return one vector after the other, without a copy."""
+    size, dtype = len(first), np.promote_types(first.dtype, second.dtype)
+
+    def make(low: int, high: int) -> Array:
+        if high <= size:
+            return first[low:high].astype(dtype, copy=False)
+        return np.concatenate([first[min(low, size) : size], second[max(low - size, 0) : high - size]], dtype=dtype)
+
+    return Computed(size + len(second), dtype, make)
+
+
 Writable = Array | FileVector

@@ -1,0 +1,251 @@
+"""Breeding values."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Any, Literal, Unpack
+
+import numpy as np
+
+from ainvstore.api.relationships import animals
+from ainvstore.api.store import Store
+from ainvstore.api.view import Animals, View, frozen
+from ainvstore.effects import gametic, products
+from ainvstore.errors import DataError, UsageError
+from ainvstore.mme import solvers
+from ainvstore.mme.fixed import indicators
+from ainvstore.mme.model import Model, Random, Solved
+from ainvstore.mme.records import Columns, Records, read_records
+from ainvstore.mme.terms import Stored
+from ainvstore.mme.variances import read_variance
+from ainvstore.pedigree import labels
+from ainvstore.pedigree import options as opt
+from ainvstore.store.schema import ADDITIVE
+from ainvstore.wording import aligned, count
+from ainvstore.workspace.budget import Budget
+from ainvstore.workspace.progress import Progress
+from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import Array, spans
+
+_PRINTED = 100  # fixed effects in a repr
+
+
+class Evaluation:
+    """The result of `blup`. Every array has a column for each of `traits`."""
+
+    traits: tuple[str, ...]
+    #: A row for each of `ids`.
+    breeding_values: Array
+    reliabilities: Array | None
+    #: For each factor, covariate and "mean": its levels and their estimates.
+    fixed: dict[str, tuple[Array, Array]]
+    records: int
+    #: 0 for the direct solver.
+    iterations: int
+    #: ‖b − Cx‖/‖b‖ of the mixed model equations.
+    residual: float
+
+    def __init__(
+        self, view: View, traits: list[str], model: Model, solved: Solved, reliabilities: Array | None
+    ) -> None:
+        structure, first = view.coded.structure, view.coded.structure.first_animal
+
+        def listed(values: Array, of_clones: Array | None = None) -> Array:
+            """Put rows in the user's order, without groups, and with clones last."""
+            shown = values[first:] if view.places is None else values[view.places[first:]]
+            copies = values[structure.clone_rows] if of_clones is None else of_clones
+            return np.concatenate([shown, copies]) if len(copies) else shown
+
+        ids = view.coded["id"][:]
+        self._labels = listed(ids, structure.clone_ids)
+        self.traits, self.breeding_values = tuple(traits), listed(solved.animals.T)
+        self.reliabilities = None if reliabilities is None else listed(reliabilities.T)
+        names, levels = (np.array(column, object) for column in zip(*model.fixed.names, strict=True))
+        self.fixed = {name: (levels[names == name], solved.fixed.T[names == name]) for name in dict.fromkeys(names)}
+        self._random = {other.name: (other.levels, x.T) for other, x in zip(model.others, solved.others, strict=True)}
+        if first:
+            self._random["group" if structure.groups else "metafounder"] = ids[:first], solved.animals.T[:first]
+        self.records, self.iterations, self.residual = len(model.records.rows), solved.iterations, solved.residual
+        self._canonical = solved.canonical
+
+    @cached_property
+    def ids(self) -> Array:
+        """Every animal of the pedigree, in its order, and then any clones."""
+        return frozen(labels.decode(self._labels))
+
+    @cached_property
+    def random(self) -> dict[str, tuple[Array, Array]]:
+        """The same as `fixed`, for "permanent", "group", "metafounder" and each effect of the store."""
+        return {name: (labels.decode(levels), values) for name, (levels, values) in self._random.items()}
+
+    def write(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        solutions: str | os.PathLike[str] | None = None,
+        spreadsheet_safe: bool = False,
+    ) -> None:
+        """Write the breeding values as CSV, and to `solutions` all other effects."""
+        from ainvstore.exports.output import Lines, output
+
+        csv, tables = Lines(",", spreadsheet_safe), [self.breeding_values]
+        names = ["id", *self.traits]
+        if self.reliabilities is not None:
+            tables, names = [*tables, self.reliabilities], [*names, *(f"{trait}_reliability" for trait in self.traits)]
+        with output(path) as out, Workspace() as space:
+
+            def lines(span: tuple[int, int]) -> bytes:
+                return csv.join(
+                    [self._labels[slice(*span)], *(column for table in tables for column in table[slice(*span)].T)]
+                )
+
+            out.write(csv.header(names))
+            space.run("", lines, spans(len(self._labels), 1 << 16), out.write)
+        if solutions is not None:
+            fixed = [(name, (labels.encode(levels), values)) for name, (levels, values) in self.fixed.items()]
+            with output(solutions) as out:
+                out.write(csv.header(["effect", "level", *self.traits]))
+                for name, (levels, values) in (*fixed, *self._random.items()):
+                    for low, high in spans(len(levels), 1 << 16):
+                        out.write(csv.join([np.full(high - low, name.encode()), levels[low:high], *values[low:high].T]))
+        csv.finish()
+
+    def __repr__(self) -> str:
+        how = f"converged in {count(self.iterations, 'iteration')}" if self.iterations else "solved directly"
+        how += " after the canonical transformation" * self._canonical
+        rows = [["effect", "level", *self.traits]]
+        for name, (levels, values) in self.fixed.items():
+            shown = slice(_PRINTED // len(self.fixed) + _PRINTED // 4)
+            rows += [
+                [name, level, *(f"{v:.6g}" for v in row)]
+                for level, row in zip(levels[shown], values[shown], strict=True)
+            ]
+            rows += [[name, f"and {len(levels) - shown.stop:,} more", *[""] * len(self.traits)]] * (
+                len(levels) > shown.stop
+            )
+        head = f"Breeding values of {count(len(self._labels), 'animal')} from {count(self.records, 'record')}"
+        return "\n".join([f"{head}: {how}, relative residual {self.residual:.2g}", *aligned(rows)])
+
+
+def _permanent(view: View, records: Records, covariance: Array) -> Random:
+    individuals, codes = np.unique(records.individuals, return_inverse=True)
+    names = np.concatenate([view.coded["id"][:], view.coded.structure.clone_ids])[individuals]
+    return Random(
+        "permanent", names, Stored.identity(len(names)), indicators(codes.astype(np.int32), len(names)), covariance
+    )
+
+
+def _stored_effect(source: Animals, view: View, records: Records, name: str, covariance: Array) -> Random:
+    if not isinstance(source, Store) or name == ADDITIVE:
+        raise UsageError(f"--var-effect takes the further effects of a store, and {name} is none")
+    with source._open() as reader:
+        levels = reader.levels(name)[:]
+    if name in (gametic.GAMETIC, gametic.MARKED):
+        paternal = 2 * (records.rows - view.coded.structure.groups)
+        incidence = indicators(paternal, len(levels)) + indicators(paternal + 1, len(levels))
+    else:
+        ids = view.coded["id"][:][records.rows]
+        places = labels.find_rows(levels, ids, view.space)
+        for label in ids[places < 0]:
+            raise DataError(f"{label.decode()} has records, but the effect {name} has no level of that name")
+        incidence = indicators(places, len(levels))
+    return Random(name, levels, Stored(source._lower(name)), incidence, covariance)
+
+
+def _require_memory(
+    budget: Budget, source: Animals, records: Records | None, traits: int, effects: list[str], reduced: bool
+) -> None:
+    """The solver keeps its vectors, B, the records and the further inverses in memory."""
+    stored = source.info()["effects"] if isinstance(source, Store) else {}
+    size = len(source) * (48 + 56 * traits + 80 * reduced)
+    size += sum(
+        stored[name]["levels"] * (40 + 56 * traits) + 12 * stored[name]["nonzeros"]
+        for name in effects
+        if name in stored
+    )
+    if records is not None:
+        columns = 1 + max(len(records.factors), 1) + len(records.covariates) + 2 * len(effects)
+        size += len(records.rows) * (24 * columns + 24 * traits + 12 * traits**2 + 110 * ("permanent" in effects))
+    budget.require(size * 2 // 3, "this evaluation")  # there are no chunks in flight, so their third is free
+
+
+def blup(
+    store: Any,
+    records: Any,
+    *,
+    animal: str,
+    traits: opt.Names,
+    var_animal: Any,
+    var_residual: Any,
+    factors: opt.Names | None = None,
+    covariates: opt.Names | None = None,
+    var_permanent: Any = None,
+    var_effects: Mapping[str, Any] | None = None,
+    reduced: bool = False,
+    solver: Literal["pcg", "direct"] = "pcg",
+    reliability: bool = False,
+    tolerance: float = 1e-10,
+    max_iterations: int = 10_000,
+    decimal: Literal[".", ","] | None = None,
+    memory: str | float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+    **options: Unpack[opt.FileOptions],
+) -> Evaluation:
+    """Solve Henderson's mixed model equations with the given variances; docs/blup.md describes the models.
+
+    `store` may also be a Pedigree. `records` is a file or a table. A run that does not converge raises.
+
+    >>> ped = {"id": ["a", "b"], "sire": [0, 0], "dam": [0, 0]}
+    >>> result = blup(ped, {"id": ["a", "b"], "y": [8, 12]}, animal="id", traits="y", var_animal=1, var_residual=1)
+    >>> result.breeding_values.round(6).tolist()
+    [[-1.0], [1.0]]
+    """
+    opt.refuse_unknown(options, opt.FileOptions)
+    columns = Columns(str(animal), *(opt.name_list(names) for names in (traits, factors, covariates)))
+    if (
+        solver not in ("pcg", "direct")
+        or decimal not in (None, ".", ",")
+        or not 0 < tolerance < 1
+        or not columns.traits
+    ):
+        raise UsageError(
+            'blup needs a trait, the solver "pcg" or "direct", a tolerance between 0 and 1, and "." or "," as decimal mark'
+        )
+    g, r = (
+        read_variance(v, columns.traits, f"--var-{name}")
+        for name, v in (("animal", var_animal), ("residual", var_residual))
+    )
+    further = {
+        name: read_variance(v, columns.traits, f"--var-effect {name}") for name, v in (var_effects or {}).items()
+    }
+    permanent = [] if var_permanent is None else [read_variance(var_permanent, columns.traits, "--var-permanent")]
+    source, budget, clock = animals(store), Budget.of(memory, threads), Progress(progress)
+    fits = partial(
+        _require_memory,
+        budget,
+        source,
+        traits=len(g),
+        effects=[*further, *["permanent"] * len(permanent)],
+        reduced=reduced,
+    )
+    fits(None)
+    with source._view() as view, Workspace(budget, progress=clock) as view.space:
+        with clock.stage("reading"):
+            data = read_records(records, columns, view.coded, decimal, options, view.space)
+            fits(data)
+            others = [_permanent(view, data, covariance) for covariance in permanent]
+            others += [_stored_effect(source, view, data, name, covariance) for name, covariance in further.items()]
+        with clock.stage("solving"):
+            model = Model(view.coded, view.factors(invertible=True), data, g, r, others, view.space)
+            if reliability or solver == "direct":
+                solvers.require_small(model.size())
+            iterate = partial(solvers.conjugate_gradients, tolerance=tolerance, most=max_iterations, progress=clock)
+            solved = model.solve(solvers.directly if solver == "direct" else iterate, reduced)
+            accuracies = None
+            if reliability:
+                q = np.zeros((len(view.coded), model.groups))
+                accuracies = model.reliabilities(
+                    view.solved[0][:], products.contributions(view.coded, q, view.space) if model.groups else q
+                )
+        return Evaluation(view, columns.traits, model, solved, accuracies)

@@ -1,0 +1,1 @@
+"""Henderson's mixed model equations. Unknowns are (traits, equations) arrays, and records (traits, records)."""

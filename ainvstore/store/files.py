@@ -1,0 +1,93 @@
+"""Putting a store in place: it is written beside its target, and renamed when it is whole and on the disk."""
+
+import os
+import shutil
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from ainvstore.store import schema
+
+
+def beside(target: Path, suffix: str) -> Path:
+    return target.with_name(f".{target.name}.{suffix}")
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def _flushing(path: Path) -> Iterator[None]:
+    """Send the file to the disk while it is written, so that little is left to wait for at the end."""
+    done = threading.Event()
+
+    def flush() -> None:
+        while not done.wait(0.05):
+            sync(path)
+
+    with ThreadPoolExecutor(1) as pool:
+        flushed = pool.submit(flush)
+        try:
+            yield
+        finally:
+            done.set()
+        flushed.result()  # the system reports a failed write only once
+
+
+@contextmanager
+def new_file(path: Path, mode: str = "x") -> Iterator[Any]:
+    """Create an HDF5 file, or change one. If the block fails, that error is the one raised, and the file is removed."""
+    if mode == "x":
+        path.unlink(missing_ok=True)
+    file = h5py.File(path, mode, libver=schema.LIBRARY, locking=False, rdcc_nbytes=0)
+    try:
+        yield file
+        file.close()
+    except BaseException as error:
+        with suppress(OSError):
+            os.truncate(path, 0)  # on a full disk, closing needs room
+        with suppress(Exception):
+            file.close()
+        path.unlink(missing_ok=True)
+        if isinstance(error, RuntimeError) and "errno" in str(error):  # how h5py reports some failed writes
+            raise OSError(str(error).partition("error message = '")[2].partition("'")[0] or str(error)) from None
+        raise
+
+
+@contextmanager
+def copying(target: Path) -> Iterator[Future[Any]]:
+    """Copy a store to its partial file in the background, for `replacing` to extend. The caller holds its lock."""
+    partial = beside(target, "partial")
+    partial.touch()
+    with _flushing(partial), ThreadPoolExecutor(1) as pool:
+        yield pool.submit(shutil.copyfile, target, partial)
+
+
+@contextmanager
+def replacing(target: Path, extend: bool = False) -> Iterator[Any]:
+    """Yield an HDF5 file that then takes the target's place: a new one, or else the copy that `copying` made."""
+    partial = beside(target, "partial")
+    try:
+        with new_file(partial, "r+" if extend else "x") as file, _flushing(partial):
+            if extend:
+                del file.attrs["format"]
+                file.flush()
+            yield file
+        sync(partial)
+        if target.exists():
+            shutil.copymode(target, partial)
+        partial.replace(target)
+        with suppress(OSError):  # Windows cannot open a folder
+            sync(target.parent)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,21 @@
+"""Small helpers for messages and printed tables."""
+
+from collections.abc import Sequence
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    """Return '1 animal' or '2 animals'."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def some(items: Sequence[object], total: int | None = None, most: int = 8) -> str:
+    """List the first few of `total` items, and say how many are left out."""
+    shown = items[:most]
+    rest = (len(items) if total is None else total) - len(shown)
+    return ", ".join(map(str, shown)) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Return rows as lines whose columns line up."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]

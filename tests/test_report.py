@@ -1,0 +1,45 @@
+"""The report's figures, and that the page stands alone and keeps IDs as text."""
+
+import re
+
+import numpy as np
+from definitions import assert_close, random_parents, table, tabular
+
+import ainvstore
+from ainvstore.effects.factors import Csr
+from ainvstore.reporting.statistics import gather
+from ainvstore.store.reader import open_reader
+from ainvstore.workspace.space import Workspace
+
+
+def test_figures_follow_their_definitions(chunks, tmp_path):
+    sire, dam = random_parents(4)
+    born, f = 2000 + np.arange(60) // 20, np.diag(tabular(sire, dam)) - 1
+    store = ainvstore.build(table(sire, dam, born=born), tmp_path / "s.h5")
+    with open_reader(store) as reader, Workspace() as space:
+        found = gather(reader.coded(), reader.vector("pedigree/inbreeding"), Csr(*reader.inverse("additive")), space)
+    depth = ainvstore.get_matrix(store, "T").sum(axis=1) - 1
+    assert found.periods.tolist() == [2000, 2001, 2002]
+    assert_close(
+        found.sums, [x.reshape(3, 20).sum(axis=1) for x in (np.ones(60), f, (sire >= 0) * 1 + (dam >= 0), depth)], 1e-6
+    )
+    assert found.most_inbred == np.argsort(-f, kind="stable")[:10].tolist()
+    offspring = np.bincount(sire[sire >= 0])
+    assert found.top_sires == [(row, offspring[row]) for row in np.argsort(-offspring, kind="stable")[:10]]
+    assert (found.classes[0], found.classes.sum()) == (np.count_nonzero(f == 0), 60)
+    assert np.array_equal(found.pattern > 0, store.ainv().toarray() != 0)
+
+
+def test_page_is_self_contained_and_escaped(cli, tmp_path):
+    odd = '<script>alert("x")</script>'
+    ainvstore.build({"id": ["<b>", "{{ 7 * 7 }}"], "sire": [odd, odd], "dam": [0, "<b>"]}, "s.h5")
+    cli("report", "s.h5", "-o", "r.html")
+    page = (tmp_path / "r.html").read_text()
+    assert "<script" not in page
+    assert all(text in page for text in ("&lt;script&gt;", "&lt;b&gt;", "{{ 7 * 7 }}", "0.2500"))
+    assert [link[:19] for link in re.findall(r'(?:src|href)="([^"]*)"', page)] == ["data:image/svg+xml;"] * 4
+
+
+def test_one_founder_has_a_page_too(cli):
+    ainvstore.build({"id": ["alone"], "sire": [0], "dam": [0]}, "s.h5")
+    assert "No animal is inbred" in cli("report", "s.h5", "-o", "-").out
