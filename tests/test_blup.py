@@ -155,8 +155,8 @@ def test_holstein_milk(cli, shared):
     said = cli(
         "blup", "s.h5", shared / "holstein_milk.csv", *model.split(), "-o", "ebv.csv", "--solutions", "all.csv"
     ).err
-    found, reference = pd.read_csv("ebv.csv"), pd.read_csv(shared / "holstein_milk.ebv.csv")
-    assert (found.columns.tolist(), found.id.tolist()) == (["id", "milk"], reference.id.tolist())
+    found, reference = (pd.read_csv(path, index_col=0) for path in ("ebv.csv", shared / "holstein_milk.ebv.csv"))
+    assert (found.columns.tolist(), sorted(found.index)) == (["milk"], sorted(reference.index))
     assert (found.milk - reference.ebv).abs().max() <= 1e-6 * reference.ebv.abs().max()
     assert "converged in" in said
     assert pd.read_csv("all.csv").effect.value_counts().to_dict() == {

@@ -107,8 +107,5 @@ def read_pedigree(source: Any, **options: Unpack[ReadOptions]) -> Pedigree:
         else:
             findings = Findings()
             coded = reading.read_rows(source, options, space, findings)[0]
-            coded = coded.with_columns(input_row=np.arange(len(coded), dtype=np.int32))
-            coded = reading.arrange(coded, options, space, findings)
-            origin = np.asarray(coded["input_row"])
-            places = None if np.all(origin[1:] > origin[:-1]) else np.argsort(origin)
-    return Pedigree._of(coded.with_columns(input_row=None), places, (text for _, text in said))
+            coded, places = reading.arrange_in_memory(coded, options, space, findings)
+    return Pedigree._of(coded, places, (text for _, text in said))

@@ -26,7 +26,9 @@ def names(*declarations: str, metavar: str, help: str, required: bool = False) -
     return click.option(*declarations, metavar=metavar, help=help, multiple=True, callback=_joined, required=required)
 
 
-budget = click.option("--memory", metavar="SIZE", help="Memory budget, such as 1GB.  [default: half of what is allowed]")
+budget = click.option(
+    "--memory", metavar="SIZE", help="Memory budget, such as 1GB.  [default: half of what is allowed]"
+)
 threads = click.option("--threads", type=click.IntRange(1), help="Threads to use.  [default: all cores]")
 memory = together(budget, click.option("--scratch", metavar="DIR", help="Folder for temporary files."))
 resources = together(

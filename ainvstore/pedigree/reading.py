@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ainvstore.errors import DataError, UsageError
 from ainvstore.pedigree import options as opt
 from ainvstore.pedigree import unlisted, variants
@@ -16,6 +18,7 @@ from ainvstore.pedigree.roles import find_roles, header_recogniser, is_fam
 from ainvstore.pedigree.scanning import Scan
 from ainvstore.tables.opening import open_table
 from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import Array
 
 
 def read_rows(
@@ -52,6 +55,15 @@ def arrange(coded: Coded, options: ReadOptions, space: Workspace, findings: Find
     if options.get("keep") is not None:
         coded = order(prune(coded, options["keep"], options.get("depth"), space), space, findings, False)
     return coded
+
+
+def arrange_in_memory(
+    coded: Coded, options: ReadOptions, space: Workspace, findings: Findings
+) -> tuple[Coded, Array | None]:
+    """Also return the new row of each row that is kept, in the input's order, or None if none has moved."""
+    coded = arrange(coded.with_columns(input_row=np.arange(len(coded), dtype=np.int32)), options, space, findings)
+    origin = np.asarray(coded["input_row"])
+    return coded.with_columns(input_row=None), None if np.all(origin[1:] > origin[:-1]) else np.argsort(origin)
 
 
 def adapt(coded: Coded, options: ReadOptions, space: Workspace) -> Coded:

@@ -1,0 +1,70 @@
+"""R's values as the arguments of our functions. A list with an element `.kind` stands for an object."""
+
+from typing import Any
+
+import numpy as np
+
+from ainvstore.api.effects import Effect
+from ainvstore.api.pedigree import Pedigree, read_pedigree
+from ainvstore.api.store import Store
+from ainvstore.api.view import Animals
+from ainvstore.errors import DataError, UsageError
+from ainvstore.pedigree import labels, reading
+from ainvstore.pedigree.coded import Coded
+from ainvstore.pedigree.problems import Findings
+from ainvstore.store.reader import is_hdf5
+from ainvstore.tables.frames import FrameTable
+from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import Array, Computed, Vector
+
+_SEQUENCES = ("ids", "traits", "factors", "covariates")  # arguments that stay sequences even with one element
+
+
+def _coded_pedigree(sire: Array, dam: Array, label: Any) -> Pedigree:
+    """Take an R pedigree object, whose parents are positions. Without labels, a row's label is its number."""
+    size = len(sire)
+    ids: Vector = Computed(size, np.dtype("S10"), lambda low, high: labels.from_integers(np.arange(low, high) + 1, 10))
+    columns: dict[str, Vector] = {"id": ids if label is None else labels.encode(label), "line": np.arange(1, size + 1)}
+    for role, positions in (("sire", sire), ("dam", dam)):
+        rows = np.nan_to_num(positions, nan=0).astype(np.int32) - 1
+        if not size or len(rows) != size or len(columns["id"]) != size or rows.min() < -1 or rows.max() >= size:
+            raise DataError(f"the pedigree object is not valid: its {role} must be NA or a position, for each label")
+        columns[role] = rows
+    with Workspace() as space:
+        return Pedigree._of(*reading.arrange_in_memory(Coded(columns, "the pedigree"), {}, space, Findings()))
+
+
+def _object(value: dict[str, Any]) -> Any:
+    kind = value[".kind"][0]
+    if kind == "table":
+        return FrameTable(convert(value["names"], "ids"), list(value["columns"].values()), value["name"][0])
+    if kind == "pedigree":
+        return _coded_pedigree(value["sire"], value["dam"], value["label"])
+    if kind == "matrix":
+        matrix = value["values"].reshape(value["dim"], order="F")
+        return matrix if value["names"] is None else (convert(value["names"], "ids"), matrix)
+    from scipy.sparse import coo_array
+
+    b = coo_array((value["x"], (value["i"], value["j"])), tuple(value["dim"]))
+    return Effect(value["levels"], b, value["d"], value["name"][0])
+
+
+def convert(value: Any, name: str = "") -> Any:
+    if isinstance(value, dict):
+        return _object(value) if ".kind" in value else {key: convert(item, key) for key, item in value.items()}
+    if value is None:
+        return None
+    items = value.to_pylist() if hasattr(value, "to_pylist") else value
+    if len(items) != 1 or name in _SEQUENCES:
+        return items
+    single = items[0].item() if isinstance(items, np.ndarray) else items[0]
+    return int(single) if isinstance(single, float) and single.is_integer() else single
+
+
+def animals(source: Any, options: dict[str, Any]) -> Animals:
+    """Return a pedigree or store; a table or a file is read with the options."""
+    if isinstance(source, Pedigree) and options:
+        raise UsageError(f"{', '.join(options)} applies when a data frame or file is read, not to a pedigree object")
+    if isinstance(source, Pedigree):
+        return source
+    return Store(source) if is_hdf5(source) and not options else read_pedigree(source, **options)

@@ -1,0 +1,34 @@
+# Stores on disk. The R object holds the path and a summary.
+
+new_store <- function(result) {
+  structure(c(list(path = result$path), result$info), text = result$text, class = "ainvstore_store")
+}
+
+buildStore <- function(source, path, effects = list(), ...) {
+  if (inherits(effects, "ainvstore_effect")) effects <- list(effects)
+  effects <- unname(lapply(effects, unclass))
+  new_store(ask("build", source = as_source(source), path = path.expand(path), effects = effects, options = as_options(...)))
+}
+
+openStore <- function(path) new_store(ask("open", path = as_source(path)))
+
+updateStore <- function(store, source, ...) {
+  new_store(ask("update", path = as_source(store), source = as_source(source), options = as_options(...)))
+}
+
+exportStore <- function(store, path, format, ...) {
+  ask("export", store = as_source(store), path = as_source(path), format = format, options = as_options(...))
+  invisible(path)
+}
+
+reportStore <- function(store, path, ...) {
+  ask("report", store = as_source(store), path = as_source(path), options = as_options(...))
+  invisible(path)
+}
+
+print_text <- function(x, ...) {
+  cat(attr(x, "text"), "\n", sep = "")
+  invisible(x)
+}
+
+print.ainvstore_store <- function(x, ...) print_text(x)

@@ -1,0 +1,37 @@
+\name{ainvstore-package}
+\alias{ainvstore-package}
+\alias{ainvstore}
+\title{Inbreeding and the Inverse Relationship Matrix of Any Pedigree}
+\description{
+  The pedigree functions of \pkg{pedigreeTools} and \pkg{pedigreemm}, at any size, with stores on disk,
+  further relationship structures and breeding values. Start with \code{\link{pedigree}} and \code{\link{getAInv}}.
+}
+\section{How it runs}{
+  The Python package \samp{ainvstore} does the work. In an ordinary session the first call starts it as a child
+  process, which ends with \R and is started again if it dies. The environment variable \env{AINVSTORE_PYTHON}
+  names another Python than the one that ran \command{ainvstore install-r}. Under \command{ainvstore r} and
+  \samp{rpy2}, Python runs in the same process.
+}
+\section{Conditions}{
+  Errors have the class \code{"ainvstore_error"}, and also one such as \code{"ainvstore_DataError"} or
+  \code{"ainvstore_UsageError"}. Repairs and approximations are warnings of class \code{"ainvstore_warning"}, and notes
+  are messages. Where a message names an option such as \option{--break-loops}, the argument is
+  \code{break_loops = TRUE}.
+}
+\section{Reading options}{
+  A function that is given a data frame or a file reads it with the options in \code{...}. Columns are found by name.
+  \describe{
+    \item{\code{columns}}{The names or numbers of the animal's, the sire's and the dam's column.}
+    \item{\code{missing}}{Codes for an unknown parent beyond \code{NA}, 0, \code{""} and the other usual ones.}
+    \item{\code{separator}, \code{encoding}, \code{header}, \code{comments}, \code{sheet}}{A file's form.}
+    \item{\code{break_loops}}{Set every link inside a loop to unknown.}
+    \item{\code{keep}, \code{depth}}{Keep these animals, and their ancestors up to this many generations back.}
+    \item{\code{groups}}{The parents that are unknown-parent groups; \code{*} matches any text.}
+    \item{\code{group_years}, \code{birth}}{Group unknown parents by this many birth years, from this column.}
+    \item{\code{metafounders}, \code{founders}}{\eqn{\Gamma}{Gamma}, or the founders' relationships, with dimnames.}
+    \item{\code{paternity}}{A data frame of \code{animal}, \code{sire} and \code{probability}.}
+    \item{\code{clones}, \code{selfing}}{The column of clones' names, or of generations of selfing.}
+    \item{\code{marker_origin}}{The two columns that say which marker allele the sire and the dam passed on.}
+  }
+}
+\keyword{package}

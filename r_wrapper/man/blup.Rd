@@ -1,0 +1,33 @@
+\name{blup}
+\alias{blup}
+\title{Breeding Values}
+\description{Solves Henderson's mixed model equations for the animal model, with variances that you give.}
+\usage{
+blup(store, formula, data, animal, var_animal, var_residual, var_permanent = NULL,
+     var_effects = list(), ...)
+}
+\arguments{
+  \item{store}{A store or a pedigree. Its groups or metafounders are part of the model.}
+  \item{formula}{The traits and the fixed effects, as in \code{cbind(milk, fat) ~ factor(herd) + age}. As in
+    \code{\link{lm}}, a numeric column is a covariate. \code{NA} in a trait is a missing record.}
+  \item{data}{A data frame of records.}
+  \item{animal}{The name of its column of IDs.}
+  \item{var_animal, var_residual}{A variance, or a covariance matrix among the traits.}
+  \item{var_permanent}{The same, to add a permanent environment effect.}
+  \item{var_effects}{The same for further effects of the store, as in \code{list(dominance = 0.5)}.}
+  \item{...}{\code{reduced}, \code{solver} (\code{"pcg"} or \code{"direct"}), \code{reliability}, \code{tolerance},
+    \code{max_iterations} and \code{memory}.}
+}
+\value{
+  A list: \code{breeding_values} and \code{reliabilities}, with a row for each animal and a column for each trait;
+  \code{fixed} and \code{random}, with such a matrix for each other effect; \code{records}, \code{iterations} and
+  \code{residual}. The largest factor takes the mean, and each other's first level is 0. A run that does not converge is
+  an error.
+}
+\examples{
+ped <- pedigree(sire = c(NA, NA, 1, 1, 4, 5), dam = c(NA, NA, 2, NA, 3, 2), label = 1:6)
+gains <- data.frame(calf = 3:6, sex = c("m", "f", "f", "m"), gain = c(4.5, 2.9, 3.9, 3.5))
+fit <- blup(ped, gain ~ sex, gains, "calf", var_animal = 20, var_residual = 40)
+fit
+fit$breeding_values
+}

@@ -1,0 +1,39 @@
+\name{getA}
+\alias{getA}
+\alias{getASubset}
+\alias{aDot}
+\alias{aInvDot}
+\alias{getNonadditive}
+\alias{groupContributions}
+\title{Relationships}
+\description{
+  The additive relationship matrix or a part of it, its products with a vector, the dense non-additive matrices, and the
+  contributions of groups. Only \code{getA} without \code{labs} forms the whole matrix. A result that would not fit in
+  memory is refused.
+}
+\usage{
+getA(ped, labs = NULL, ...)
+getASubset(ped, labs, ...)
+aDot(ped, x, ...)
+aInvDot(ped, x, ...)
+getNonadditive(ped, kind = "D", labs = NULL, inverse = FALSE, ...)
+groupContributions(ped, ...)
+}
+\arguments{
+  \item{ped}{A pedigree of this package, \pkg{pedigreeTools} or \pkg{pedigreemm}; a data frame; a store; or a path.}
+  \item{labs}{IDs, never row positions, in the order wanted. A factor that repeats a value stands for its levels.}
+  \item{x}{A vector or matrix with a row for each of \code{\link{getIds}}.}
+  \item{kind}{\code{"D"} for dominance, or a Hadamard product such as \code{"AA"}, \code{"AD"} or \code{"DD"}, for up to
+    10,000 animals. Dominance is approximate for inbred animals.}
+  \item{inverse}{Give the inverse.}
+  \item{...}{Reading options; see \link{ainvstore-package}.}
+}
+\value{\code{getA} and \code{getASubset} give a \code{dsCMatrix}; the others give a named vector or a plain matrix.}
+\references{Colleau (2002) \emph{Genet. Sel. Evol.} 34, 409. Henderson (1985) \emph{J. Anim. Sci.} 60, 111.}
+\examples{
+ped <- pedigree(sire = c(NA, NA, 1, 1, 4, 5), dam = c(NA, NA, 2, NA, 3, 2), label = 1:6)
+getA(ped)
+getASubset(ped, c(6, 3))
+aInvDot(ped, aDot(ped, 1:6))
+getNonadditive(ped, "AA", c(5, 6))
+}

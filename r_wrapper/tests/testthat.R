@@ -1,0 +1,4 @@
+library(testthat)
+library(ainvstore)
+
+test_check("ainvstore")

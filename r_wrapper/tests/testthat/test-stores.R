@@ -1,0 +1,37 @@
+test_that("a store answers as its pedigree does", {
+  folder <- tempfile()
+  dir.create(folder)
+  before <- setwd(folder)
+  on.exit(setwd(before))
+  write.csv(ped2DF(six()), "herd.csv")
+  store <- quiet(buildStore("herd.csv", "herd.h5", memory = "512MB", effects = "gametic"))
+  expect_true(file.exists(file.path(folder, "herd.h5")))
+  expect_error(buildStore("herd.csv", "herd.h5"), "--force", class = "ainvstore_StoreError")
+  expect_identical(openStore("herd.h5")$animals, 6L)
+  expect_output(print(store), "6 animals")
+  expect_identical(getAInv(store), getAInv(six()))
+  expect_identical(getAInv(store, effect = "gametic"), getAInv(six(), effect = "gametic"))
+  expect_identical(inbreeding(store), inbreeding(six()))
+  expect_identical(getASubset(store, c("6", "2")), getASubset(six(), c(6, 2)))
+  expect_matrix(readMM(quiet(exportStore(store, "a.mtx", "mtx"))), unname(as.matrix(getAInv(store))))
+  for (format in c("blupf90", "asreml", "wombat")) {
+    cells <- read.table(quiet(exportStore(store, format, format)), skip = format == "wombat")
+    expect_matrix(sparseMatrix(cells$V1, cells$V2, x = cells$V3, symmetric = TRUE), unname(as.matrix(getAInv(store))))
+  }
+  expect_message(store <- updateStore(store, data.frame(id = 7, sire = 6, dam = 6)), "1 animal added")
+  expect_identical(inbreeding(store)[7], 0.5625)
+  expect_gt(file.size(reportStore(store, "report.html")), 10000)
+})
+
+test_that("public pedigrees match their references", {
+  for (name in c("holstein", "potato", "deep")) {
+    frame <- read.csv(public_file(paste0(name, ".csv")))
+    expected <- read.csv(public_file(paste0(name, ".inbreeding.csv")), colClasses = c("character", "double"))
+    cells <- read.csv(public_file(paste0(name, ".triplets.csv")), colClasses = c("character", "character", "double"))
+    inverse <- quiet(getAInv(frame))
+    rows <- lapply(list(expected$id, cells$id1, cells$id2), match, rownames(inverse))
+    expect_lt(max(abs(quiet(inbreeding(frame))[rows[[1]]] - expected$inbreeding)), 1e-12)
+    reference <- sparseMatrix(pmin(rows[[2]], rows[[3]]), pmax(rows[[2]], rows[[3]]), x = cells$value, symmetric = TRUE)
+    expect_lt(max(abs(inverse - reference)), 1e-10)
+  }
+})

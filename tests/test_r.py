@@ -1,0 +1,164 @@
+"""The R package on both routes. Without R these are skipped, except where CI or AINVSTORE_NEED_R is set."""
+
+import importlib.util
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+from conftest import ROOT
+
+import ainvstore
+
+pytestmark = pytest.mark.xdist_group("r")
+AINVSTORE = [sys.executable, "-m", "ainvstore"]
+ROUTES = ["worker", "rpy2"]
+
+
+def require(present, what):
+    if not present:
+        (pytest.fail if os.environ.get("CI") or os.environ.get("AINVSTORE_NEED_R") else pytest.skip)(
+            f"{what} is not installed"
+        )
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    require(shutil.which("Rscript"), "R")
+    folder = tmp_path_factory.mktemp("r")
+    subprocess.run([*AINVSTORE, "install-r", "--library", folder / "a library's name"], check=True)
+    libraries = os.pathsep.join(filter(None, [str(folder / "a library's name"), os.environ.get("R_LIBS")]))
+    pedigrees = str(ROOT.parent / "shared" / "pedigrees")
+    return os.environ | {
+        "R_LIBS": libraries,
+        "XDG_CACHE_HOME": str(folder),
+        "AINVSTORE_PEDIGREES": pedigrees,
+        "LC_ALL": "C.UTF-8",
+    }
+
+
+@pytest.fixture
+def run(environment, tmp_path):
+    def call(route, code, *arguments, status=0, **more):
+        require(route == "worker" or importlib.util.find_spec("rpy2"), "rpy2")
+        (tmp_path / "script.R").write_text(code, encoding="utf-8")
+        command = [*(["Rscript"] if route == "worker" else [*AINVSTORE, "r"]), "script.R", *arguments]
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment | more, capture_output=True, text=True, timeout=280
+        )
+        assert done.returncode == status, done.stdout[-6000:] + done.stderr[-3000:]
+        return done
+
+    return call
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_the_testthat_suite(run, route, tmp_path):
+    shutil.copytree(ROOT / "r_wrapper/tests/testthat", tmp_path / "testthat")
+    code = 'library(ainvstore); testthat::test_dir("testthat", package = "ainvstore", load_package = "installed", reporter = "check")'
+    assert re.search(r"FAIL 0 \| WARN 0 \| SKIP \d \| PASS \d\d", run(route, code).stdout)
+
+
+def test_r_cmd_check_is_clean(environment, tmp_path):
+    subprocess.run(["R", "CMD", "build", ROOT / "r_wrapper"], cwd=tmp_path, check=True, capture_output=True)
+    command = ["R", "CMD", "check", "--no-manual", "--no-tests", f"ainvstore_{ainvstore.__version__}.tar.gz"]
+    # An empty repository keeps the check off the network.
+    (tmp_path / "src/contrib").mkdir(parents=True)
+    (tmp_path / "src/contrib/PACKAGES").touch()
+    (tmp_path / "profile").write_text(f'options(repos = c(CRAN = "{tmp_path.as_uri()}"))\n')
+    settings = {"AINVSTORE_PYTHON": sys.executable, "R_PROFILE_USER": str(tmp_path / "profile")}
+    done = subprocess.run(command, cwd=tmp_path, env=environment | settings, capture_output=True, text=True)
+    assert "Status: OK" in done.stdout, done.stdout
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_the_tutorial_prints_what_it_shows(run, route):
+    blocks = re.findall(r"```r\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
+    printed = run(route, "\n".join(blocks)).stdout
+    shown = re.findall(r"(?m)^#> ?(.*)", "\n".join(blocks))
+    assert [line.rstrip() for line in printed.splitlines()] == [line.rstrip() for line in shown]
+
+
+def test_a_script_gets_its_arguments_and_sets_the_status(run):
+    done = run(
+        "rpy2", 'cat(commandArgs(TRUE), sep = "|"); message("aside"); quit(status = 7)', "a b", "--help", "é", status=7
+    )
+    assert (done.stdout, done.stderr) == ("a b|--help|é", "aside\n")
+    assert "own ancestors" in run("rpy2", "pedigree(1, NA, 1)", status=1).stderr
+
+
+def test_the_console_reads_standard_input(environment):
+    require(importlib.util.find_spec("rpy2"), "rpy2")
+    typed = "inbreeding(pedigree(c(NA, 1), c(NA, 1), 1:2))\n"
+    assert (
+        "[1] 0.0 0.5"
+        in subprocess.run([*AINVSTORE, "r"], input=typed, env=environment, capture_output=True, text=True).stdout
+    )
+
+
+def test_attaching_from_python(environment):
+    require(importlib.util.find_spec("rpy2"), "rpy2")
+    page = (ROOT / "docs/r.md").read_text()
+    checks = """
+assert abs(inverse - ainvstore.get_ainv({"id": [3], "sire": [1], "dam": [2]})).max() == 0
+assert robjects.r["sum"](inverse)[0] == inverse.sum()
+assert list(robjects.r["rownames"](ainvstore.r.from_scipy(inverse, ["a", "b", "`c"]))) == ["a", "b", "`c"]
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", re.search(r"```python\n(.*?)```", page, re.S)[1] + checks], env=environment
+    )
+    assert done.returncode == 0
+
+
+def test_an_unfit_rpy2_gets_the_command_that_mends_it(run, tmp_path):
+    (tmp_path / "unfit/rpy2").mkdir(parents=True)
+    (tmp_path / "unfit/rpy2/__init__.py").write_text("raise OSError('symbol R_getVar not found')")
+    said = run("rpy2", "1", status=1, PYTHONPATH=str(tmp_path / "unfit")).stderr
+    assert re.search(r'pip install --no-cache-dir "rpy2[=>]=3', said)
+    assert "Traceback" not in said
+
+
+@pytest.mark.parametrize("ending", ["", "tools::pskill(Sys.getpid(), 9)"], ids=["quit", "killed"])
+def test_the_worker_ends_with_r(run, ending):
+    code = "library(ainvstore); x <- pedigree(NA, NA, 1); closeAllConnections(); x <- inbreeding(x)\n"
+    worker = int(
+        run(
+            "worker", f"{code}cat(ainvstore:::session$worker$pid); flush(stdout()); {ending}", status=-9 * bool(ending)
+        ).stdout
+    )
+
+    def running():
+        try:
+            return psutil.Process(worker).status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    for _ in range(200):
+        time.sleep(0.05 * running())
+    assert not running()
+
+
+def test_labels_survive_a_c_locale(run):
+    code = 'library(ainvstore); x <- c("Zoë", "名"); cat(identical(rownames(getAInv(data.frame(id = x, sire = 0, dam = 0))), x))'
+    assert run("worker", code, LC_ALL="C").stdout == "TRUE"
+
+
+@pytest.mark.parametrize("peer", ["pedigreeTools", "pedigreemm"])
+@pytest.mark.parametrize("first", [True, False])
+def test_beside_a_peer_in_either_order(run, peer, first):
+    if run("worker", f'cat(nzchar(system.file(package = "{peer}")))').stdout != "TRUE":
+        pytest.skip(f"{peer} is not installed")
+    code = f"""
+    for (package in {"rev" * first}(c("ainvstore", "{peer}"))) library(package, character.only = TRUE)
+    sorted <- list(sire = c(NA, 1, 1), dam = c(NA, NA, 2), label = 1:3)
+    for (make in list(ainvstore::pedigree, {peer}::pedigree)) for (f in list(ainvstore::getAInv, {peer}::getAInv, getAInv)) {{
+      stopifnot(all.equal(unname(solve(as.matrix(f(do.call(make, sorted))))[3, ]), c(0.75, 0.75, 1.25)))
+    }}
+    unsorted <- do.call(ainvstore::pedigree, lapply(sorted, rev))
+    for (f in list(ainvstore::inbreeding, {peer}::inbreeding)) cat(tryCatch(f(unsorted), error = function(e) "refused"), "")
+    """
+    assert run("worker", code).stdout == "0.25 0 0 refused "
