@@ -30,7 +30,6 @@ original, left = getattr(owner, name), [int(calls)]
 def trap(*arguments, **options):
     left[0] -= 1
     if left[0] == 0 and action == "full":  # from now on, no file can grow
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
     elif left[0] == 0 and action == "wait":
         print("waiting", flush=True)

@@ -16,7 +16,22 @@ from conftest import ROOT
 import ainvstore
 from ainvstore.cli.commands import cli as commands
 
-LAYERS = ["cli", "r", "api", "reporting", "exports", "mme", "pipeline", "effects", "coancestry", "store", "pedigree", "tables", "workspace", "kernels"]
+LAYERS = [
+    "cli",
+    "r",
+    "api",
+    "reporting",
+    "exports",
+    "mme",
+    "pipeline",
+    "effects",
+    "coancestry",
+    "store",
+    "pedigree",
+    "tables",
+    "workspace",
+    "kernels",
+]
 
 
 def test_help_loads_nothing_heavy():

@@ -14,7 +14,7 @@ from ainvstore.effects.factors import Levelled
 from ainvstore.errors import StoreError, UsageError
 from ainvstore.pedigree import reading
 from ainvstore.pedigree.coded import Coded, Structure
-from ainvstore.pedigree.options import ReadOptions, validate
+from ainvstore.pedigree.options import ReadOptions, given, validate
 from ainvstore.pedigree.problems import Findings
 from ainvstore.pipeline import provenance
 from ainvstore.pipeline.checkpoints import Checkpoints, Stage
@@ -103,7 +103,8 @@ def build_store(
     _refuse_target(source, target, force)
     with job(target, resources) as space:
         _refuse_target(source, target, force)  # another run may have ended while this one started
-        saved, request = Checkpoints(space), provenance.describe_options({**options, "method": method})
+        chosen = {name: value for name, value in options.items() if name in given(options)}
+        saved, request = Checkpoints(space), provenance.describe_options(chosen | {"method": method})
         stage = _pedigree_stage(source, options, request, saved)
         facts = stage.facts
         coded = Coded(stage.columns, facts["name"], facts["unit"], facts["added"], stage.structure)

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,10 +22,14 @@ _CONNECT = """function(path, bridge) {
 }"""
 
 
-def _mending_command() -> str:
+def fitting_version() -> tuple[str, str]:
+    """Return R's version, and the requirement for an rpy2 that fits it: 3.6 calls functions that R gained in 4.5."""
     version = installing.run_r_program("Rscript", "-e", "cat(as.character(getRversion()))").split()[-1]
-    # rpy2 3.6 calls functions that R gained in 4.5.
-    fitting = "rpy2==3.5.17" if tuple(map(int, version.split(".")[:2])) < (4, 5) else "rpy2>=3.6"
+    return version, "rpy2==3.5.17" if tuple(map(int, version.split(".")[:2])) < (4, 5) else "rpy2>=3.6"
+
+
+def _mending_command() -> str:
+    version, fitting = fitting_version()
     try:
         cause = f"rpy2 {importlib.metadata.version('rpy2')} does not fit R {version}"
     except importlib.metadata.PackageNotFoundError:
@@ -42,7 +47,9 @@ def fitting_rpy2() -> Iterator[None]:
     """Turn the failure of an absent or mismatched rpy2, whatever its type, into advice."""
     installing.r_program("R")
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Environment variable", module="rpy2")  # R always sets some
+            yield
     except AinvstoreError:
         raise
     except Exception as error:

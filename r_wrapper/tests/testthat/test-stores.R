@@ -15,7 +15,7 @@ test_that("a store answers as its pedigree does", {
   expect_identical(getASubset(store, c("6", "2")), getASubset(six(), c(6, 2)))
   expect_matrix(readMM(quiet(exportStore(store, "a.mtx", "mtx"))), unname(as.matrix(getAInv(store))))
   for (format in c("blupf90", "asreml", "wombat")) {
-    cells <- read.table(quiet(exportStore(store, format, format)), skip = format == "wombat")
+    cells <- read.table(quiet(exportStore(store, format, format)), skip = as.integer(format == "wombat"))
     expect_matrix(sparseMatrix(cells$V1, cells$V2, x = cells$V3, symmetric = TRUE), unname(as.matrix(getAInv(store))))
   }
   expect_message(store <- updateStore(store, data.frame(id = 7, sire = 6, dam = 6)), "1 animal added")

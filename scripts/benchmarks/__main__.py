@@ -1,0 +1,32 @@
+import argparse
+import os
+import platform
+
+from . import evaluation, scale, speed, structures
+
+PARTS = {
+    "inbreeding": speed.inbreeding,
+    "standard": speed.standard,
+    "build": speed.whole_build,
+    "r": speed.from_r,
+    "memory": scale.memory,
+    "update": scale.update,
+    "effects": structures.effects,
+    "blup": evaluation.blup,
+    "100m": scale.hundred_million,
+}
+
+parser = argparse.ArgumentParser(
+    "scripts/benchmark",
+    description="Files go to build/benchmarks, or to $AINVSTORE_BENCHMARKS.",
+    epilog="\n".join(f"{name:12}{part.__doc__}" for name, part in PARTS.items()),
+    formatter_class=argparse.RawTextHelpFormatter,
+)
+parser.add_argument("parts", nargs="*", metavar="PART", help="the parts to run; by default all but 100m")
+chosen = parser.parse_args().parts or list(PARTS)[:-1]
+if unknown := set(chosen) - PARTS.keys():
+    parser.error(f"there is no part {', '.join(unknown)}")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+for name in chosen:
+    print(f"\n## {PARTS[name].__doc__}")
+    PARTS[name]()

@@ -1,0 +1,75 @@
+"""Breeding values."""
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+from scipy import sparse
+from scipy.sparse.linalg import cg, spsolve_triangular
+
+import ainvstore
+
+from .common import FOLDER, M, build, metered, ratio, require, row, table, timed, workload
+
+ANIMAL, RESIDUAL, TOLERANCE = 1.0, 3.0, 1e-10
+
+
+def _simulate(store):
+    """Return records on a random half of the animals, in herds of 100, from true values that follow the pedigree."""
+    rng, size = np.random.default_rng(0), len(store)
+    step = sparse.csr_array(ainvstore.get_matrix(store, "Tinv"))
+    true = spsolve_triangular(
+        step, rng.normal(size=size) * np.sqrt(ANIMAL * store.mendelian_variance), unit_diagonal=True
+    )
+    rows = np.flatnonzero(rng.random(size) < 0.5)
+    herd = rng.integers(size // 200, size=len(rows))
+    y = rng.normal(size=size // 200)[herd] + true[rows] + rng.normal(0, np.sqrt(RESIDUAL), len(rows))
+    return {"id": rows + 1, "herd": herd, "y": y.round(4)}, true
+
+
+def _formed(store, records):
+    ones, count = np.ones(len(records["y"])), np.arange(len(records["y"]))
+    x = sparse.csr_array((ones, (count, records["herd"])))
+    design = sparse.hstack(
+        [x, sparse.csr_array((ones, (count, records["id"] - 1)), (len(ones), len(store)))], format="csr"
+    )
+    matrix = (
+        design.T @ design + sparse.block_diag([sparse.csr_array((x.shape[1],) * 2), store.ainv() * (RESIDUAL / ANIMAL)])
+    ).tocsr()
+    steps = []
+    solution, failed = cg(
+        matrix,
+        design.T @ records["y"],
+        rtol=TOLERANCE,
+        M=sparse.diags_array(1 / matrix.diagonal()),
+        callback=lambda _: steps.append(1),
+    )
+    require(not failed, "scipy's cg did not converge")
+    return solution[x.shape[1] :], len(steps)
+
+
+def blup():
+    """One trait on dairy 1M against scipy's cg, and on dairy 10M within 2GB."""
+    store = ainvstore.open(build(workload("dairy", M))[0])
+    records, model = (
+        _simulate(store)[0],
+        {"animal": "id", "traits": "y", "factors": "herd", "var_animal": ANIMAL, "var_residual": RESIDUAL},
+    )
+    ours, result = timed(lambda: ainvstore.blup(store, records, tolerance=TOLERANCE, **model), 2)
+    theirs, (expected, steps) = timed(lambda: _formed(store, records), 2)
+    require(abs(result.breeding_values[:, 0] - expected).max() < 1e-5 * abs(expected).max(), "the solutions differ")
+    table("dairy 1M, from the store and records in memory", "Seconds", "Iterations", "Ratio")
+    row("ainvstore.blup", ours, result.iterations, "")
+    row("scipy cg, diagonal preconditioner, forming included", theirs, steps, ratio(theirs, ours))
+
+    store = ainvstore.open(build(workload("dairy", 10 * M))[0])
+    records, true = _simulate(store)
+    csv.write_csv(pa.table(records), FOLDER / "records.csv")
+    model = ["--animal", "id", "--trait", "y", "--factors", "herd", "--var-animal", ANIMAL, "--var-residual", RESIDUAL]
+    seconds, private, resident, _ = metered(
+        "blup", store.path, FOLDER / "records.csv", *model, "--memory", "2GB", "-o", FOLDER / "ebv.csv"
+    )
+    predicted = csv.read_csv(FOLDER / "ebv.csv")["y"].to_numpy()
+    slope = np.cov(true, predicted)[0, 1] / predicted.var()
+    require(abs(slope - 1) < 0.02, f"true values regress on the predictions with slope {slope}")
+    table("dairy 10M, file to file, 2GB", "Seconds", "Private, MB", "Resident, MB", "Slope of true on predicted")
+    row(f"{len(records['y']):,} records", seconds, f"{private:,.0f}", f"{resident:,.0f}", slope)

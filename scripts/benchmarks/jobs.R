@@ -1,0 +1,28 @@
+# One timed job on one pedigree file. It prints seconds, and then a figure by which its answer is checked.
+
+job <- commandArgs(TRUE)[1]
+frame <- read.csv(commandArgs(TRUE)[2])
+frame[frame == 0] <- NA
+
+seconds <- function(code) system.time(code)[["elapsed"]]
+report <- function(...) cat(sprintf("%.17g", c(...)), "\n")
+attach_package <- function(name) suppressMessages(library(name, character.only = TRUE))
+
+if (job == "pedigreeTools-inbreeding") {
+  attach_package("pedigreeTools")
+  ped <- pedigree(frame$sire, frame$dam, frame$id)
+  report(seconds(f <- inbreeding(ped)), mean(f))
+} else if (job == "pedigreeTools-inverse") {
+  attach_package("pedigreeTools")
+  report(seconds(inverse <- getAInv(pedigree(frame$sire, frame$dam, frame$id))), sum(diag(inverse)))
+} else if (job == "nadiv") {
+  attach_package("nadiv")
+  report(seconds(made <- makeAinv(frame[c("id", "dam", "sire")], det = FALSE)), mean(made$f))
+} else {
+  attach_package("ainvstore")
+  six <- pedigree(c(NA, NA, 1, 1, 4, 5), c(NA, NA, 2, NA, 3, 2), 1:6)
+  first <- seconds(getAInv(pedigree(frame$sire, frame$dam, frame$id)))
+  again <- seconds(inverse <- getAInv(pedigree(frame$sire, frame$dam, frame$id)))
+  invisible(getAInv(six))
+  report(first, again, max(replicate(20, seconds(getAInv(six)))), sum(diag(inverse)))
+}

@@ -1,0 +1,19 @@
+"""Print sgkit's seconds for the inbreeding of a pedigree file, compilation aside, and the mean."""
+
+import sys
+import time
+
+import numpy as np
+import sgkit
+import xarray
+
+
+def inbreeding(parents):
+    dataset = xarray.Dataset({"parent": (("samples", "parents"), parents)})
+    return sgkit.pedigree_inbreeding(dataset).stat_pedigree_inbreeding.values
+
+
+parents = np.loadtxt(sys.argv[1], np.int64, delimiter=",", skiprows=1)[:, 1:] - 1
+inbreeding(parents[:100].copy())
+start, mean = time.perf_counter(), inbreeding(parents).mean()
+print(time.perf_counter() - start, repr(float(mean)))

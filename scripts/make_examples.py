@@ -1,0 +1,41 @@
+"""Write examples/herd.csv and examples/weights.csv: a simulated beef herd that keeps most of its own bulls."""
+
+from pathlib import Path
+
+import numpy as np
+
+rng = np.random.default_rng(1)
+herd, weights = {}, ["id,sex,age,weight,gain"]
+
+
+def add(year, sex, sire="", dam=""):
+    name = f"{sex}{year % 100:02}-{sum(animal['born'] == year for animal in herd.values()) + 1:02}"
+    parents = [herd[parent]["value"] for parent in (sire, dam) if parent]
+    value = sum(parents) / 2 + rng.normal(0, np.sqrt(90 * (1 - len(parents) / 4)))
+    herd[name] = {"sire": sire, "dam": dam, "sex": sex, "born": year, "value": value}
+    if dam:
+        age, surplus = rng.integers(190, 221), value + rng.normal(0, np.sqrt(210))
+        gain = f"{1.1 + 0.004 * surplus + rng.normal(0, 0.1):.2f}" if rng.random() < 0.7 else "NA"
+        weights.append(f"{name},{sex},{age},{40 + age + 18 * (sex == 'M') + surplus:.0f},{gain}")
+
+
+def aged(sex, year, oldest):
+    return [name for name, animal in herd.items() if animal["sex"] == sex and 2 <= year - animal["born"] <= oldest]
+
+
+for k in range(36):
+    add(2002 + k % 2, "M" if k < 4 else "F")
+for year in range(2005, 2025):
+    if year % 7 == 0:
+        add(year - 2, "M")
+    bulls = sorted(
+        aged("M", year, 4),
+        key=lambda name: -herd[name]["value"] * bool(herd[name]["dam"]) - 99 * (not herd[name]["dam"]),
+    )[:3]
+    for cow in rng.choice(aged("F", year, 9), 28, replace=False):
+        add(year, rng.choice(["M", "F"]), rng.choice(bulls) if rng.random() < 0.95 else "", cow)
+
+folder = Path(__file__).parents[1] / "examples"
+rows = [f"{name},{animal['sire']},{animal['dam']},{animal['sex']},{animal['born']}" for name, animal in herd.items()]
+(folder / "herd.csv").write_text("\n".join(["id,sire,dam,sex,born", *rows, ""]))
+(folder / "weights.csv").write_text("\n".join([*weights, ""]))
