@@ -31,7 +31,7 @@ def from_matrices(name: str, levels: Iterable[Any], b: Any, d: Any) -> Levelled:
     def level(k: int) -> str:
         return f"{names[k].decode()} (level {k + 1})"
 
-    for k in np.flatnonzero((index_labels(labels.byte_matrix(names))[1] != np.arange(len(names))) | (names == b"")):
+    for k in np.flatnonzero((index_labels(labels.word_matrix(names))[-1] != np.arange(len(names))) | (names == b"")):
         raise DataError(f"effect {name}: {level(k)} repeats an earlier name, or has none")
     for k in np.flatnonzero(~(np.isfinite(variance) & (variance > 1e-300))):
         raise DataError(f"effect {name}: d of {level(k)} is {variance[k]}, and must be positive")

@@ -58,7 +58,7 @@ class Interaction:
             self._require(*((draws / sizes[picks]) @ measured * self.ends[0] / _SAMPLE).astype(int))
 
     def _bytes(self, levels: int, entries: int) -> int:
-        in_memory = _ENTRY_BYTES * entries * (self.space.folder is None)
+        in_memory = _ENTRY_BYTES * entries * self.space.in_memory
         return _ANIMAL_BYTES * len(self.rank) + _LEVEL_BYTES * levels + in_memory
 
     def _refusal(self, estimate: str, levels: int, entries: int) -> ResourceError:

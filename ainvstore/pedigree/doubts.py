@@ -89,7 +89,7 @@ def _lookalikes(coded: Coded, space: Workspace, findings: Findings) -> None:
 
     def deal(span: tuple[int, int]) -> tuple[Array, Array]:
         records = np.empty(span[1] - span[0], _ALIKE)
-        records["hash"] = hashing.hash_labels(labels.byte_matrix(_folded(coded["id"][slice(*span)])))
+        records["hash"] = hashing.hash_labels(labels.word_matrix(_folded(coded["id"][slice(*span)])))
         records["row"] = np.arange(*span)
         order, starts = bits.group_by((records["hash"] % len(parts)).astype(np.int32), len(parts))
         return records[order], starts

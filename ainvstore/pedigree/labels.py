@@ -20,6 +20,11 @@ def byte_matrix(labels: Array, width: int | None = None) -> Array:
     return labels.view(np.uint8).reshape(len(labels), labels.dtype.itemsize)
 
 
+def word_matrix(labels: Array, width: int = 0) -> Array:
+    """Return a byte matrix of whole words, as kernels.hashing takes it, cut or padded to about `width`."""
+    return byte_matrix(labels, -(-(width or labels.dtype.itemsize) // 8) * 8)
+
+
 def to_arrow(labels: Array) -> Any:
     return arrow_strings(*text.pack_labels(byte_matrix(labels)))
 
@@ -71,12 +76,12 @@ def plain_integers(labels: Array, width: int) -> Array:
 
 def _find(labels: Vector, wanted: Array, space: Workspace) -> Array:
     width = labels.dtype.itemsize
-    queries = byte_matrix(wanted, width)
-    table, firsts = hashing.index_labels(queries)
+    queries = word_matrix(wanted, width)
+    table, sieve, firsts = hashing.index_labels(queries)
     rows = np.full(len(wanted), -1, np.int32)
 
     def search(span: tuple[int, int]) -> None:
-        hashing.find_labels(table, queries, span[0], byte_matrix(labels[slice(*span)]), rows)
+        hashing.find_labels(table, sieve, queries, span[0], word_matrix(labels[slice(*span)]), rows)
 
     # Cutting a longer ID to the labels' width must not make it match.
     space.run("", search, spans(len(labels), space.rows(width)))

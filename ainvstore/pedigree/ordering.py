@@ -125,4 +125,4 @@ def order(coded: Coded, space: Workspace, findings: Findings, break_loops: bool)
 
 
 def _put_away(table: Array, space: Workspace) -> Vector:
-    return table if space.folder is None else space.copy(table)
+    return table if space.in_memory else space.copy(table)

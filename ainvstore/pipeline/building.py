@@ -18,7 +18,7 @@ from ainvstore.pedigree.options import ReadOptions, given, validate
 from ainvstore.pedigree.problems import Findings
 from ainvstore.pipeline import provenance
 from ainvstore.pipeline.checkpoints import Checkpoints, Stage
-from ainvstore.pipeline.job import Resources, job, resolve_target
+from ainvstore.pipeline.job import Resources, job, load_libraries, resolve_target
 from ainvstore.pipeline.storing import store_all
 from ainvstore.store import schema
 from ainvstore.store.reader import is_hdf5, open_reader
@@ -103,6 +103,7 @@ def build_store(
     _refuse_target(source, target, force)
     with job(target, resources) as space:
         _refuse_target(source, target, force)  # another run may have ended while this one started
+        load_libraries(space)
         chosen = {name: value for name, value in options.items() if name in given(options)}
         saved, request = Checkpoints(space), provenance.describe_options(chosen | {"method": method})
         stage = _pedigree_stage(source, options, request, saved)

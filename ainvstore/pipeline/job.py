@@ -88,9 +88,10 @@ def _cluster(scheduler: Any, folder: Path) -> Iterator[Any]:
             raise ConnectionError(f"the cluster lost a task: {error}") from None
 
 
-def _load_libraries(space: Workspace) -> None:
+def load_libraries(space: Workspace) -> None:
     """Run one kernel through dask, so that loading them both is not counted in the first real stage."""
-    space.run("", count_lines, [np.zeros(1, np.uint8)])
+    with space.progress.stage("starting"):
+        space.run("", count_lines, [np.zeros(1, np.uint8)])
 
 
 def _work_folder(target: Path, scratch: Path | None) -> Path:
@@ -128,8 +129,6 @@ def job(target: Path, resources: Resources) -> Iterator[Workspace]:
                         budget, temporary, kept=kept, client=client, progress=Progress(resources.get("progress", False))
                     ) as space,
                 ):
-                    with space.progress.stage("starting"):
-                        _load_libraries(space)
                     yield space
             except BaseException as error:
                 resumable = not isinstance(error, AinvstoreError) and kept.is_dir() and any(kept.glob("*.json"))

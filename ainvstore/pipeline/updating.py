@@ -22,7 +22,7 @@ from ainvstore.pedigree.merging import Merged, merge
 from ainvstore.pedigree.problems import Findings
 from ainvstore.pipeline import provenance
 from ainvstore.pipeline.checkpoints import Checkpoints
-from ainvstore.pipeline.job import Resources, job, resolve_target
+from ainvstore.pipeline.job import Resources, job, load_libraries, resolve_target
 from ainvstore.pipeline.storing import store_all
 from ainvstore.store import schema
 from ainvstore.store.files import copying
@@ -32,6 +32,7 @@ from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Computed, Vector, chunks, joined
 
+_ANIMAL_BYTES = 300  # with this much room for each animal, an update needs no scratch files
 _CARRIED = (schema.ADDITIVE, gametic.GAMETIC, interactions.DOMINANCE, interactions.SQUARED)
 
 
@@ -86,7 +87,7 @@ def _earlier(merged: Merged, reader: Reader, space: Workspace) -> Earlier | None
     roomy = stored_type(coded["id"].dtype) == ids.dtype and 64 * ids.dataset.chunks[0] >= schema.chunk_rows(
         ids.dtype, len(coded)
     )
-    if not (merged.only_added and roomy and len(reader.effects) == 1):
+    if not (merged.only_added and roomy):
         return None
     parents = (coded[role][low:high] for role in ("sire", "dam") for low, high in space.spans(len(coded), len(ids)))
     return Earlier(Csr(*reader.inverse(schema.ADDITIVE)), min(int(p[p >= 0].min(initial=len(ids))) for p in parents))
@@ -114,25 +115,35 @@ def update_store(path: str | os.PathLike[str], source: Any, options: opt.ReadOpt
         _refuse_what_needs_a_rebuild(reader, old, options)
         if options.get("missing") is None and not isinstance(source, Coded) and not is_hdf5(source):
             options = {**options, "missing": before["options"].get("missing")}
-        with copying(target) as copy:
-            with space.progress.stage("reading"), notes.record() as said:
-                changes, digest = _read_changes(source, options, old, space)
-                old = old.with_columns(inbreeding=reader.vector("pedigree/inbreeding"))
-                merged = merge(old, changes, space, options.get("break_loops", False))
-            update = _describe(merged, changes, digest, space)
-            if merged.only_added and not merged.added:
-                return target
-            makers = [catalogue.prepare(name, merged.coded, None, space) for name in reader.effects[1:]]
-            with space.progress.stage("inbreeding"):
-                inbreeding, mendelian = _inbreeding(merged, reader, space)
-            with space.progress.stage("storing"):
+        # Copying takes as long as all the rest, so it starts first. Other effects are written anew in any case.
+        copying_ends = stack.enter_context(ExitStack())
+        copy = copying_ends.enter_context(copying(target)) if len(reader.effects) == 1 else None
+        load_libraries(space)
+        with space.progress.stage("reading"), notes.record() as said:
+            changes, digest = _read_changes(source, options, old, space)
+            width = max(old["id"].dtype.itemsize, changes["id"].dtype.itemsize)
+            roomy = (_ANIMAL_BYTES + 3 * width) * (len(old) + len(changes)) < space.budget.tables
+            space.in_memory = roomy and space.client is None and copy is not None
+            old = old.with_columns(inbreeding=reader.vector("pedigree/inbreeding"))
+            merged = merge(old, changes, space, options.get("break_loops", False))
+        update = _describe(merged, changes, digest, space)
+        if merged.only_added and not merged.added:
+            return target
+        makers = [catalogue.prepare(name, merged.coded, None, space) for name in reader.effects[1:]]
+        with space.progress.stage("inbreeding"):
+            inbreeding, mendelian = _inbreeding(merged, reader, space)
+        earlier = None if copy is None else _earlier(merged, reader, space)
+        with space.progress.stage("storing"):
+            if copy is not None and earlier is not None:
                 copy.result()
+            else:
+                copying_ends.close()
         warnings = [item for item in said if item[0] == "warning"]
         described = {
             **before,
             "notes": [*before["notes"], *warnings][:200],
             "updates": [*before.get("updates", ()), update],
         }
-        effects, earlier = [make(inbreeding, mendelian) for make in makers], _earlier(merged, reader, space)
+        effects = [make(inbreeding, mendelian) for make in makers]
         store_all(target, merged.coded, inbreeding, mendelian, effects, described, space, earlier, stack.close)
     return target

@@ -64,13 +64,22 @@ def new_file(path: Path, mode: str = "x") -> Iterator[Any]:
         raise
 
 
+def _copy(source: Path, target: Path) -> None:
+    """Let the file system share or copy the blocks itself where it can."""
+    with suppress(AttributeError, OSError), source.open("rb") as old, target.open("wb") as new:
+        while os.copy_file_range(old.fileno(), new.fileno(), 1 << 30):
+            pass
+    if target.stat().st_size != source.stat().st_size:
+        shutil.copyfile(source, target)
+
+
 @contextmanager
-def copying(target: Path) -> Iterator[Future[Any]]:
+def copying(target: Path) -> Iterator[Future[None]]:
     """Copy a store to its partial file in the background, for `replacing` to extend. The caller holds its lock."""
     partial = beside(target, "partial")
     partial.touch()
     with _flushing(partial), ThreadPoolExecutor(1) as pool:
-        yield pool.submit(shutil.copyfile, target, partial)
+        yield pool.submit(_copy, target, partial)
 
 
 @contextmanager

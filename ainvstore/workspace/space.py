@@ -49,6 +49,7 @@ class Workspace:
         self.chunk = self.budget.chunk
         self.folder, self.kept, self.client = folder, kept, client
         self.progress = progress or Progress()
+        self.in_memory = folder is None
         self._pool = ThreadPoolExecutor(self.budget.threads, "ainvstore")
         self._names = itertools.count()
         self._lock = threading.Lock()
@@ -66,7 +67,7 @@ class Workspace:
 
     def vector(self, length: int, dtype: DTypeLike) -> Writable:
         """Return a long vector of zeros. Its file goes when it does."""
-        if self.folder is None:
+        if self.in_memory:
             return np.zeros(length, dtype)
         vector = FileVector(self._path(), dtype, length)
         reserve(vector.path, length * vector.dtype.itemsize)
@@ -85,7 +86,7 @@ class Workspace:
     def spill(self, dtype: DTypeLike, buckets: int, records: int | None = None) -> Spill:
         """A stage that has no tables may say how many `records` there will be, which stay in memory if they fit."""
         fits = records is not None and self.client is None and records * np.dtype(dtype).itemsize <= self.budget.tables
-        if self.folder is None or fits:
+        if self.in_memory or fits:
             return Spill(dtype, buckets)
         spill = Spill(dtype, buckets, path := self._path())
         weakref.finalize(spill, _remove, path)
@@ -100,7 +101,7 @@ class Workspace:
 
     def save(self, array: Array) -> Vector:
         """Put an array away until it is needed."""
-        if self.folder is None:
+        if self.in_memory:
             return array
         vector = FileVector(self._path(), np.dtype((array.dtype, array.shape[1:])), len(array))
         vector.path.write_bytes(as_bytes(array))

@@ -1,5 +1,6 @@
 """Memory, growth and updates."""
 
+import os
 import shutil
 from itertools import islice
 
@@ -58,7 +59,7 @@ def update():
 
         def on_a_copy(action, base=base, store=store):
             shutil.copyfile(base, store)
-            command("--version")  # waits for the disk
+            os.sync()
             return action()
 
         ways = {

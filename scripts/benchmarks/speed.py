@@ -49,12 +49,12 @@ def inbreeding():
         ),
         "nadiv::makeAinv(det = FALSE)": (
             has_r_package("nadiv"),
-            [("dairy", 100_000), ("wild", 20_000)],
+            [("dairy", 100_000), ("wild", 5_000)],
             lambda path: r_job("nadiv", path),
         ),
         "sgkit.pedigree_inbreeding": (
             "SGKIT_PYTHON" in os.environ or importlib.util.find_spec("sgkit"),
-            [("dairy", 100_000), ("wild", 10_000)],
+            [("dairy", 100_000), ("wild", 5_000)],
             _sgkit,
         ),
     }
