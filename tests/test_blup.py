@@ -151,7 +151,8 @@ def test_confounded_fixed_effects_change_no_breeding_value(way):
 
 def test_holstein_milk(cli, shared):
     cli("build", shared / "holstein.csv", "-o", "s.h5")
-    model = "--animal id --trait milk --factors herd,lact --covariates dim --var-animal 1.5 --var-permanent 4 --var-residual 10"
+    model = "--animal id --trait milk --factors herd,lact --covariates dim"
+    model += " --var-animal 1.5 --var-permanent 4 --var-residual 10"
     said = cli(
         "blup", "s.h5", shared / "holstein_milk.csv", *model.split(), "-o", "ebv.csv", "--solutions", "all.csv"
     ).err

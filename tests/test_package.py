@@ -35,7 +35,8 @@ LAYERS = [
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys; from ainvstore.cli import run; run(['--help']); run(['build', '-h']); print(*sys.modules, file=sys.stderr)"
+    code = "import sys; from ainvstore.cli import run; run(['--help']); run(['build', '-h'])\n"
+    code += "print(*sys.modules, file=sys.stderr)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert "--memory" in done.stdout
     assert not {"numba", "dask", "scipy", "numpy", "h5py", "pyarrow"} & set(done.stderr.split())

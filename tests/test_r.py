@@ -59,7 +59,7 @@ def run(environment, tmp_path):
 @pytest.mark.parametrize("route", ROUTES)
 def test_the_testthat_suite(run, route, tmp_path):
     shutil.copytree(ROOT / "r_wrapper/tests/testthat", tmp_path / "testthat")
-    code = 'library(ainvstore); testthat::test_dir("testthat", package = "ainvstore", load_package = "installed", reporter = "check")'
+    code = 'testthat::test_dir("testthat", package = "ainvstore", load_package = "installed", reporter = "check")'
     assert re.search(r"FAIL 0 \| WARN 0 \| SKIP \d \| PASS \d\d", run(route, code).stdout)
 
 
@@ -143,7 +143,8 @@ def test_the_worker_ends_with_r(run, ending):
 
 
 def test_labels_survive_a_c_locale(run):
-    code = 'library(ainvstore); x <- c("Zoë", "名"); cat(identical(rownames(getAInv(data.frame(id = x, sire = 0, dam = 0))), x))'
+    code = 'library(ainvstore); x <- c("Zoë", "名")\n'
+    code += "cat(identical(rownames(getAInv(data.frame(id = x, sire = 0, dam = 0))), x))"
     assert run("worker", code, LC_ALL="C").stdout == "TRUE"
 
 
@@ -155,10 +156,12 @@ def test_beside_a_peer_in_either_order(run, peer, first):
     code = f"""
     for (package in {"rev" * first}(c("ainvstore", "{peer}"))) library(package, character.only = TRUE)
     sorted <- list(sire = c(NA, 1, 1), dam = c(NA, NA, 2), label = 1:3)
-    for (make in list(ainvstore::pedigree, {peer}::pedigree)) for (f in list(ainvstore::getAInv, {peer}::getAInv, getAInv)) {{
+    inverses <- list(ainvstore::getAInv, {peer}::getAInv, getAInv)
+    for (make in list(ainvstore::pedigree, {peer}::pedigree)) for (f in inverses) {{
       stopifnot(all.equal(unname(solve(as.matrix(f(do.call(make, sorted))))[3, ]), c(0.75, 0.75, 1.25)))
     }}
     unsorted <- do.call(ainvstore::pedigree, lapply(sorted, rev))
-    for (f in list(ainvstore::inbreeding, {peer}::inbreeding)) cat(tryCatch(f(unsorted), error = function(e) "refused"), "")
+    for (f in list(ainvstore::inbreeding, {peer}::inbreeding))
+      cat(tryCatch(f(unsorted), error = function(e) "refused"), "")
     """
     assert run("worker", code).stdout == "0.25 0 0 refused "

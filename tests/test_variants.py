@@ -111,7 +111,8 @@ def test_related_founders(make, size):
 @pytest.mark.parametrize(
     "text",
     [",a0,a1\na1,0.25,1\na0,1.5,0.25\n", "a0 a1\n1.5 0.25\n0.25 1\n", "id1,id2,value\na0,a0,1.5\na1,a0,.25\na1,a1,1\n",
-     "a0 a0 1.5\na1 a0 0.25\na1 a1 1\n", "name;a0;a1\na0;1,5;0,25\na1;0,25;1\n", '"a0" "a1"\n"a0" 1.5 0.25\n"a1" 0.25 1\n'],
+     "a0 a0 1.5\na1 a0 0.25\na1 a1 1\n", "name;a0;a1\na0;1,5;0,25\na1;0,25;1\n",
+     '"a0" "a1"\n"a0" 1.5 0.25\n"a1" 0.25 1\n'],
 )  # fmt: skip
 @pytest.mark.parametrize("prefix", ["a", "1"])
 def test_forms_of_a_matrix(text, prefix, tmp_path):

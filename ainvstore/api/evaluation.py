@@ -210,7 +210,8 @@ def blup(
         or not columns.traits
     ):
         raise UsageError(
-            'blup needs a trait, the solver "pcg" or "direct", a tolerance between 0 and 1, and "." or "," as decimal mark'
+            'blup needs a trait, the solver "pcg" or "direct", a tolerance between 0 and 1, '
+            'and "." or "," as the decimal mark'
         )
     g, r = (
         read_variance(v, columns.traits, f"--var-{name}")

@@ -70,8 +70,9 @@ def explain_quaas(pedigree: Any) -> Explanation:
         quaas_rounds(i, i + 1, sire, dam, u, v)
         rows += [(i + 1, ids[j], float(v[j]), float(u[j])) for j in range(i, len(ids))]
     text = (
-        "Round i makes column i of the Cholesky factor in v: sqrt(1 - (u[sire] + u[dam])/4) for animal i, and the mean\n"
-        "of the parents' v below it. Then u gains v squared. After its own round an animal has u = 1 + F and d = v^2."
+        "Round i makes column i of the Cholesky factor in v: sqrt(1 - (u[sire] + u[dam])/4) for animal i,\n"
+        "and the mean of the parents' v below it. Then u gains v squared.\n"
+        "After its own round an animal has u = 1 + F and d = v^2."
     )
     return _explanation(text, "round animal v u", rows)
 
@@ -115,7 +116,8 @@ def explain_inbreeding(pedigree: Any, animal: Any) -> Explanation:
             for top, path in sorted(paths)
         ]
         text = (
-            f"F of {coded.label(row)} is {f[row]:.6g}: the sum, over every path from its sire up to a common ancestor and down\n"
-            "to its dam that meets no animal twice, of (1/2)^n (1 + F of the ancestor), with n animals in the path."
+            f"F of {coded.label(row)} is {f[row]:.6g}: the sum, over every path from its sire up to a common\n"
+            "ancestor and down to its dam that meets no animal twice, of (1/2)^n (1 + F of the ancestor),\n"
+            "with n animals in the path."
         )
     return _explanation(text, "ancestor path n ancestor_inbreeding adds", rows)

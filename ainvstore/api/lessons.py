@@ -21,7 +21,7 @@ def _require_room(view: View, name: str) -> None:
     x = np.zeros((size, _SAMPLE))
     x[(np.arange(_SAMPLE) * 2 + 1) * size // (2 * _SAMPLE), np.arange(_SAMPLE)] = 1.0
     sweep = products.times_w if name == "A" else products.times_t_transposed
-    cells = np.count_nonzero(sweep(view.factors(), x, view.space)) * size // _SAMPLE
+    cells = int(np.count_nonzero(sweep(view.factors(), x, view.space))) * size // _SAMPLE
     products.require_room(48 * cells, f"{name} of {size:,} animals, with about {cells:,} cells,", "choose some animals")
 
 
@@ -60,7 +60,7 @@ def parents_first(view: View, name: str) -> Any:
         "L": lambda: _gene_flow(b) @ sparse.diags_array(np.sqrt(d)),
         "Linv": lambda: sparse.diags_array(np.sqrt(d)) @ step,
     }
-    return sparse.csr_array(makers[name]())  # type: ignore[no-untyped-call]
+    return sparse.csr_array(makers[name]())
 
 
 def get_matrix(pedigree: Any, name: str) -> Any:

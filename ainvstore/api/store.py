@@ -147,8 +147,9 @@ class Store(Animals):
     def __repr__(self) -> str:
         summary = self._identity[2]
         return (
-            f"<Store {self.path.name}: {count(summary['animals'], 'animal')}, {count(summary['generations'], 'generation')}, "
-            f"mean F {summary['mean_inbreeding']:.4g}, largest F {summary['max_inbreeding']:.4g}; {', '.join(self.effects)}>"
+            f"<Store {self.path.name}: {count(summary['animals'], 'animal')}, "
+            f"{count(summary['generations'], 'generation')}, mean F {summary['mean_inbreeding']:.4g}, "
+            f"largest F {summary['max_inbreeding']:.4g}; {', '.join(self.effects)}>"
         )
 
 

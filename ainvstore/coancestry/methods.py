@@ -26,7 +26,7 @@ def _quaas(lineage: Lineage, space: Workspace) -> Writable:
     u, v = (np.asarray(space.vector(size, np.float64)) for _ in range(2))
     rounds = spans(size, min(max(10**8 // size, 1), space.chunk))
     # Each round needs the ones before it, so they run in the chain of sinks.
-    space.run("rounds", tuple, rounds, lambda span: classic.quaas_rounds(*span, sire, dam, u, v))
+    space.run("rounds", tuple, rounds, lambda span: classic.quaas_rounds(span[0], span[1], sire, dam, u, v))
 
     def inbreeding(low: int, high: int) -> Array:
         """u − 1, less the rounding of the square roots where F can only be 0."""
@@ -41,7 +41,10 @@ def _meuwissen_luo(lineage: Lineage, space: Workspace) -> Writable:
     rows, heap = space.table(2 * size, np.float64, of=2).reshape(-1, 2), space.table(size + 2, np.int32, of=8)
     state = (np.asarray(lineage.sire), np.asarray(lineage.dam), np.asarray(inbreeding), rows, heap)
     space.run(
-        "rows", tuple, spans(size, min(space.chunk, 4096)), lambda span: classic.meuwissen_luo_rows(*span, *state)
+        "rows",
+        tuple,
+        spans(size, min(space.chunk, 4096)),
+        lambda span: classic.meuwissen_luo_rows(span[0], span[1], *state),
     )
     return inbreeding
 

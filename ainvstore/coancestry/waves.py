@@ -37,7 +37,7 @@ class _Sweeps:
     def __reduce__(self) -> tuple[Any, ...]:
         return _Sweeps, (self.links, self.parents, self.share, self.variance, self.base, self.cells, self.chunk)
 
-    def buffers(self, pairs: int) -> tuple[Array, ...]:
+    def buffers(self, pairs: int) -> tuple[Array, Array, Array, Array]:
         """Return this thread's working space. It is used again because fresh pages cost more than a sweep."""
         mine = self._local
         if not hasattr(mine, "table"):
@@ -56,7 +56,7 @@ def _sweep(sweeps: _Sweeps, task: tuple[Array, Selection]) -> tuple[Array, Array
     sires, pairs = task[0], task[1].load()
     order, starts, lanes = columns.sort_pairs(pairs, sires)
     out = np.empty(len(pairs), columns.CROSS)
-    core = [np.asarray(vector) for vector in (sweeps.links, sweeps.parents, sweeps.share, sweeps.variance)]
+    core = np.asarray(sweeps.links), np.asarray(sweeps.parents), np.asarray(sweeps.share), np.asarray(sweeps.variance)
     buffers = sweeps.buffers(int(np.diff(starts).max()))
     columns.cross_pairs(pairs, order, starts, lanes, sires, *core, sweeps.base, *buffers, out)
     return out, columns.chunk_starts(out, sweeps.chunk, -(-len(sweeps.links) // sweeps.chunk))
@@ -98,7 +98,7 @@ class Waves:
         visits = [columns.count_ancestors(self.sires[at : at + LANES], self.core.parents) for at in picks]
         # The mates have at least about as many ancestors as the sires, and both sets are swept.
         block = 3 * 25 * float(np.mean(visits)) + self.core.size / 32
-        return blocks * block + 40.0 * self.totals[-1] + 2e5 * (len(self.firsts) - 1)
+        return blocks * block + 40.0 * int(self.totals[-1]) + 2e5 * (len(self.firsts) - 1)
 
     def _tasks(self) -> list[list[tuple[int, int]]]:
         """Return the ranges of sires that form each wave's tasks."""

@@ -92,7 +92,7 @@ def _rules(coded: Coded, shares: Array, space: Workspace) -> tuple[Array, Array]
 
 
 def _with_mixtures(coded: Coded, space: Workspace, method: str) -> tuple[Vector, Vector]:
-    """Solve the pedigree in which mixture rows stand for candidate sires, sorted anew, and take the animals back out."""
+    """Solve the pedigree in which mixture rows stand for candidate sires, and take the animals back out."""
     parents, shares = ordering.parent_table(coded, space)
     generation = ordering.generations(parents, len(parents), space)
     assert generation is not None

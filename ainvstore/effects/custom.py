@@ -31,12 +31,14 @@ def from_matrices(name: str, levels: Iterable[Any], b: Any, d: Any) -> Levelled:
     def level(k: int) -> str:
         return f"{names[k].decode()} (level {k + 1})"
 
-    for k in np.flatnonzero((index_labels(labels.word_matrix(names))[-1] != np.arange(len(names))) | (names == b"")):
+    for k in np.flatnonzero(
+        (index_labels(labels.word_matrix(names))[-1] != np.arange(len(names))) | (names == b"")
+    ).tolist():
         raise DataError(f"effect {name}: {level(k)} repeats an earlier name, or has none")
-    for k in np.flatnonzero(~(np.isfinite(variance) & (variance > 1e-300))):
+    for k in np.flatnonzero(~(np.isfinite(variance) & (variance > 1e-300))).tolist():
         raise DataError(f"effect {name}: d of {level(k)} is {variance[k]}, and must be positive")
     cells = matrix.tocoo()
-    for k in np.flatnonzero((cells.col >= cells.row) | ~np.isfinite(cells.data)):
+    for k in np.flatnonzero((cells.col >= cells.row) | ~np.isfinite(cells.data)).tolist():
         has = f"{level(cells.row[k])} has the weight {cells.data[k]} on {level(cells.col[k])}"
         raise DataError(f"effect {name}: {has}; B must be finite, and a level may depend only on earlier ones")
     return Levelled(name, names, CsrFactors(Csr(*Rows.of(matrix)), variance))
@@ -54,7 +56,7 @@ def from_table(name: str, source: Any) -> Levelled:
     rows, given = np.array([index[level] for level in levels], int), read_numbers(table, "variance", variances, lines)
     d = np.empty(len(index))
     d[rows[::-1]] = given[::-1]
-    for k in np.flatnonzero(d[rows] != given):
+    for k in np.flatnonzero(d[rows] != given).tolist():
         raise DataError(f"{table.place(lines[k])}: {levels[k]} has the variance {given[k]}, but {d[rows[k]]} before")
     linked = [k for k, parent in enumerate(parents) if parent in index or parent not in ("", "0", "NA")]
     for k in linked:

@@ -57,7 +57,8 @@ def _levels(coded: Coded, size: int) -> Vector:
 
 
 def _describe(coded: Coded, gamete: int) -> str:
-    return f"{coded.name}: the gamete that {coded.describe(coded.structure.groups + gamete // 2)} has from its {('sire', 'dam')[gamete % 2]}"
+    animal, side = coded.describe(coded.structure.groups + gamete // 2), ("sire", "dam")[gamete % 2]
+    return f"{coded.name}: the gamete that {animal} has from its {side}"
 
 
 def gametic(coded: Coded, inbreeding: Vector, space: Workspace) -> Levelled:

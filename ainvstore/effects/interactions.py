@@ -132,5 +132,6 @@ class Interaction:
 def warn_if_inbred(inbreeding: Array, what: str) -> None:
     if inbred := int(np.count_nonzero(inbreeding > 0)):
         notes.warn(
-            f"{what} is approximate: its formula is exact only without inbreeding, and {inbred:,} of these animals are inbred"
+            f"{what} is approximate: its formula is exact only without inbreeding, "
+            f"and {inbred:,} of these animals are inbred"
         )

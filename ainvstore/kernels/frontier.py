@@ -8,14 +8,15 @@ Full sibs that are in one table only share a place, which holds their parents' a
 variance is added where it is a parent on both sides of a relationship, so litters cost no more than single births.
 
 The *state* is: members[k], the animal of place k or −1 for shared ones; place[i]; F; and for each place of the next
-table its two source places in one word, the variance to add on its diagonal, and its two parents where they share a place.
+table its two source places in one word, the variance to add on its diagonal, and its two parents where they
+share a place.
 """
 
 import numpy as np
 
 from ainvstore.kernels.hashing import mix, table_size
 from ainvstore.kernels.jit import Array, helper, kernel, phase
-from ainvstore.kernels.machine import get, prefetch, put
+from ainvstore.kernels.machine import get, prefetch, put, wide
 from ainvstore.kernels.variance import mendelian
 
 
@@ -75,7 +76,7 @@ def admit(
     for k in range(births):
         i = fresh[k, 0]
         if last[i] == now + 1:
-            slot = mix(np.int64(sire[i]) << 32, dam[i]) & (len(families) - 1)
+            slot = mix(get(sire, i) << 32, dam[i]) & (len(families) - 1)
             while families[slot] >= 0 and (sire[families[slot]] != sire[i] or dam[families[slot]] != dam[i]):
                 slot = (slot + 1) & (len(families) - 1)
             if families[slot] >= 0:
@@ -155,8 +156,6 @@ def small_steps(
         grown, rings = admit(
             now, born, sire, dam, last, table, size, members, place, inbreeding, sources, extra, sharing
         )
-        advance(
-            np.int64(0), grown, table, size, following, grown, rings, sire, dam, inbreeding, sources, extra, sharing
-        )
+        advance(wide(0), grown, table, size, following, grown, rings, sire, dam, inbreeding, sources, extra, sharing)
         size = grown
     return size

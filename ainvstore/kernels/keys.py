@@ -3,7 +3,7 @@
 import numpy as np
 
 from ainvstore.kernels.jit import Array, helper, kernel, phase
-from ainvstore.kernels.machine import get, word
+from ainvstore.kernels.machine import get, wide, word
 
 LONGEST_ID = 1024  # bytes
 MISSING, TEXT, DECIMAL, ROUNDED, TOO_LONG, CONTROL = -1, -2, -3, -4, -5, -6
@@ -16,7 +16,7 @@ def _digits(text: Array, at: int, end: int) -> tuple[int, int]:
     """Return where the digits from `at` end, and their value, which is meaningless beyond 18 digits."""
     value = 0
     while at < end:
-        digit = np.int64(text[np.uint64(at)]) - _ZERO
+        digit = wide(text[np.uint64(at)]) - _ZERO
         if not 0 <= digit <= 9:
             break
         at, value = at + 1, value * 10 + digit
@@ -45,9 +45,9 @@ def _exponent_form(text: Array, start: int, mark: int, end: int) -> int:
     after, power = _digits(text, mark + 2, end)
     if after != end or text[mark + 1] != _PLUS or not 2 <= end - mark - 2 <= 3:
         return TEXT
-    decimals, value, significant = max(mark - start - 2, 0), np.int64(text[start]) - _ZERO, 1
+    decimals, value, significant = max(mark - start - 2, 0), wide(text[start]) - _ZERO, 1
     for k in range(max(decimals, min(power, 15))):
-        digit = np.int64(text[start + 2 + k]) - _ZERO if k < decimals else 0
+        digit = wide(text[start + 2 + k]) - _ZERO if k < decimals else 0
         if digit and k >= power:
             return DECIMAL
         significant = k + 2 if digit else significant
@@ -131,7 +131,7 @@ def classify(text: Array, cells: Array, codes: Array, numbers: Array, keys: Arra
     for j in range(keys.shape[1]):
         longest = largest = 0
         for i in range(len(keys)):
-            start, end = np.int64(cells[i, j, 0]), np.int64(cells[i, j, 1])
+            start, end = wide(cells[i, j, 0]), wide(cells[i, j, 1])
             key = _short_integer(text, start, end)
             if key < 0:
                 key = _key(text, start, end, codes)

@@ -1,8 +1,9 @@
 """Machine instructions that numba does not offer: bit counts, prefetch, bare loads and vectors."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -106,3 +107,5 @@ word: Callable[..., int] = intrinsic(_word)
 put: Callable[..., None] = intrinsic(_put)
 #: blend(x, width, to, a, i, b, j) sets row `to` to a × row i + b × row j, in rows of a multiple of WIDTH cells.
 blend: Callable[..., None] = intrinsic(_blend)
+#: wide(x) is x as an int64; numba's int() would leave a narrow or unsigned type as it is.
+wide: Callable[[Any], int] = cast(Any, np.int64)

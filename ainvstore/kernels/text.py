@@ -3,6 +3,7 @@
 import numpy as np
 
 from ainvstore.kernels.jit import Array, helper, kernel
+from ainvstore.kernels.machine import wide
 
 SPACE, TAB, LINE_FEED, HASH = 32, 9, 10, 35
 FINISHED, OPEN_QUOTE, STRAY_QUOTE = 0, 1, 2
@@ -30,7 +31,7 @@ def _padding(text: Array, at: int, end: int) -> int:
         return 2
     if at + 2 >= end:
         return 0
-    code = np.int64(text[at]) << 16 | np.int64(text[at + 1]) << 8 | text[at + 2]
+    code = wide(text[at]) << 16 | wide(text[at + 1]) << 8 | text[at + 2]
     return 3 if 0xE28080 <= code <= 0xE2808B or code == 0xE280AF or code == 0xE38080 or code == 0xEFBBBF else 0
 
 
@@ -52,7 +53,7 @@ def _trim(text: Array, start: int, end: int) -> tuple[int, int]:
 def trim_cells(text: Array, cells: Array) -> None:
     for i in range(len(cells)):
         for j in range(cells.shape[1]):
-            cells[i, j, 0], cells[i, j, 1] = _trim(text, np.int64(cells[i, j, 0]), np.int64(cells[i, j, 1]))
+            cells[i, j, 0], cells[i, j, 1] = _trim(text, wide(cells[i, j, 0]), wide(cells[i, j, 1]))
 
 
 @helper

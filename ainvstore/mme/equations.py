@@ -31,6 +31,7 @@ class Weights:
     """Ω, the inverse of the residual covariance, for records with any traits missing."""
 
     def __init__(self, seen: Array, residual: Array, absorbed: Absorbed | None, animal: Array) -> None:
+        self.which: Array
         if seen.all():
             patterns, self.which = seen[:, :1], np.zeros(seen.shape[1], np.int8)
         else:

@@ -70,7 +70,7 @@ class Fixed:
         """
         x = self.design() if seen.all() else self.design()[seen]
         sizes, first = x.power(2).sum(axis=0), int(self.starts[1])
-        free = np.r_[sizes > 0, np.ones(groups, bool)]
+        free: Array = np.r_[sizes > 0, np.ones(groups, bool)]
         free[self.starts[1:-1]] = False
         if not self.tested and not groups:
             return free

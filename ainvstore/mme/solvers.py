@@ -61,7 +61,8 @@ def conjugate_gradients(equations: Equations, y: Array, tolerance: float, most: 
 def require_small(equations: int) -> None:
     if equations > MOST_DIRECT:
         raise ResourceError(
-            f"the direct solver and reliabilities are limited to {MOST_DIRECT:,} equations, and this model has {equations:,}"
+            f"the direct solver and reliabilities are limited to {MOST_DIRECT:,} equations, "
+            f"and this model has {equations:,}"
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.errors import DataError
 from ainvstore.pedigree import labels
-from ainvstore.pedigree.coded import Coded, append_founders, keep_rows
+from ainvstore.pedigree.coded import Coded, Structure, append_founders, keep_rows
 from ainvstore.pedigree.matrices import cholesky, read_matrix
 from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
@@ -79,7 +79,7 @@ def _with_unknown_parent(coded: Coded, low: int, high: int) -> Array:
 
 
 def groups_by_year(coded: Coded, years: int, space: Workspace) -> Coded:
-    """Give each unknown parent the group of its offspring's birth year, in classes that start at multiples of `years`."""
+    """Give each unknown parent the group of its offspring's birth year; classes start at multiples of `years`."""
     if "birth" not in coded.columns:
         raise DataError(f"{coded.name} has no column of birth years for --group-years; name it with --birth")
 
@@ -115,8 +115,8 @@ def metafounders(coded: Coded, source: Any, space: Workspace) -> Coded:
     _refuse_parents(coded, rows[rows >= 0], "a metafounder")
     rows[absent] = size + np.arange(len(absent))
     coded = _to_front(append_founders(coded, ids[absent], space), rows[real], space, np.delete(rows, real))
-    base = {"base_rows": np.arange(len(real)), "base": gamma[np.ix_(real, real)]}
-    coded = replace(coded, structure=replace(coded.structure, metafounders=len(real), **base))
+    structure = Structure(0, len(real), np.arange(len(real)), gamma[np.ix_(real, real)], coded.structure.paternity)
+    coded = replace(coded, structure=structure)
     if len(real) < len(names):
         notes.note(
             f"{where}: a metafounder without variance is an unknown parent: {some(np.delete(names, real).tolist())}"

@@ -7,7 +7,7 @@ import numpy as np
 from ainvstore.kernels import bits
 from ainvstore.pedigree import labels
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.vectors import Array, Vector, Writable, spans
+from ainvstore.workspace.vectors import Array, Computed, Vector, Writable, spans
 
 MOST_ANIMALS = 2_000_000_000
 PATERNITY = np.dtype([("animal", np.int32), ("sire", np.int32), ("probability", np.float64)])
@@ -116,6 +116,11 @@ class Coded:
 def follow(rows: Array, new_row: Array) -> Array:
     """Return the new places of `rows`, among which −1 stays unknown."""
     return np.where(rows >= 0, new_row[rows], np.int32(-1))
+
+
+def followed(parents: Vector, new_row: Array) -> Vector:
+    """Return `follow` of a long vector, computed as it is read."""
+    return Computed(len(parents), parents.dtype, lambda low, high: follow(parents[low:high], new_row))
 
 
 def rearrange(coded: Coded, new_row: Array, size: int, space: Workspace) -> Coded:

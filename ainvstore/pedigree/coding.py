@@ -1,5 +1,7 @@
 """From a scanned table to a coded pedigree: added parents first, then the input's rows less their repeats."""
 
+from typing import Any
+
 import numpy as np
 
 from ainvstore import notes
@@ -29,7 +31,7 @@ class _Coder:
         self.respell = respell and bool(self.rewritten) and not seen[0, -keys.TEXT] and not self.matching.split
         self.width = max(int(scan.seen[:, 0, -2].max(initial=1)), self.matching.widest_unlisted() if self.added else 0)
         self.width = max(self.width, 15) if self.respell else self.width
-        kinds = {"id": f"S{self.width}", "sire": np.int32, "dam": np.int32, "line": np.int64}
+        kinds: dict[str, Any] = {"id": f"S{self.width}", "sire": np.int32, "dam": np.int32, "line": np.int64}
         kinds |= {role: vector.dtype for role, vector in scan.parts[0].extras.items()}
         self.columns: dict[str, Writable] = {name: space.vector(size, kind) for name, kind in kinds.items()}
 

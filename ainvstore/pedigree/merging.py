@@ -8,7 +8,7 @@ from ainvstore.errors import DataError
 from ainvstore.kernels import keys
 from ainvstore.kernels import order as kernels
 from ainvstore.pedigree import labels, unlisted
-from ainvstore.pedigree.coded import Coded, follow, keep_rows
+from ainvstore.pedigree.coded import Coded, follow, followed, keep_rows
 from ainvstore.pedigree.ordering import order
 from ainvstore.pedigree.problems import Findings
 from ainvstore.pedigree.scanning import refuse_too_many
@@ -91,16 +91,13 @@ def merge(old: Coded, changes: Coded, space: Workspace, break_loops: bool) -> Me
     rows[fresh] = np.arange(len(old), size)
     ordered = np.sort(rows)
     for row in ordered[1:][np.diff(ordered) == 0]:
-        both = " and ".join(changes.describe(k) for k in np.flatnonzero(rows == row))
+        both = " and ".join(changes.describe(k) for k in np.flatnonzero(rows == row).tolist())
         raise DataError(f"{changes.name}: {both} are both the store's {old.label(row)}")
     listed = np.concatenate([part > 0 for _, part in chunks(changes["line"], space.chunk)])
 
     tails = {"id": _new_labels(changes, fresh, space)}
     for role in ("sire", "dam"):
-        parents = changes[role]
-        tails[role] = _chosen(
-            Computed(len(changes), parents.dtype, lambda a, b, v=parents: follow(v[a:b], rows)), fresh, space
-        )  # type: ignore[misc]
+        tails[role] = _chosen(followed(changes[role], rows), fresh, space)
     if "birth" in changes.columns:
         tails["birth"] = _chosen(changes["birth"], fresh, space)
     columns: dict[str, Vector] = {}

@@ -1,6 +1,7 @@
 """The options that every reader of a pedigree takes. docs/pedigrees.md and docs/structures.md describe them."""
 
 from collections.abc import Iterable
+from dataclasses import fields
 from typing import Any, TypedDict
 
 from ainvstore.errors import UsageError
@@ -55,8 +56,8 @@ def given(options: FileOptions) -> set[str]:
 
 
 def dialect(options: FileOptions) -> Dialect:
-    get = options.get
-    return Dialect(get("separator"), get("encoding"), get("header"), get("comments"), get("sheet"))
+    given: dict[str, Any] = dict(options)
+    return Dialect(*(given.get(field.name) for field in fields(Dialect)))
 
 
 def refuse_unknown(options: FileOptions, kind: Any) -> None:

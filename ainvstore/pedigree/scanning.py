@@ -93,10 +93,10 @@ class Scan:
             if role == "clone":
                 part.clones = batch.distinct(j)
                 continue
-            values, faults = read_extra(role, batch, j)
+            values, unread = read_extra(role, batch, j)
             part.extras[role] = save(values)
             if role not in self.roles.optional:
-                problems += [self._problem("bad-value", line, cause) for line, cause in faults]
+                problems += [self._problem("bad-value", line, cause) for line, cause in unread]
         if not seen[:, 0].any() and not seen[:, -keys.TEXT : -2].any():
             part.numbers = save(found.astype(np.int32) if seen[:, -1].max() < 2**31 else found)
             return part, None

@@ -8,7 +8,7 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.errors import DataError
 from ainvstore.pedigree import base_population, labels
-from ainvstore.pedigree.coded import PATERNITY, Coded, append_founders, follow, keep_rows
+from ainvstore.pedigree.coded import PATERNITY, Coded, append_founders, followed, keep_rows
 from ainvstore.pedigree.options import ReadOptions, name_list
 from ainvstore.pedigree.roles import paternity_columns
 from ainvstore.tables.columns import read_numbers, read_text, recogniser
@@ -27,16 +27,16 @@ def _paternity(coded: Coded, source: Any, space: Workspace) -> Coded:
         (animals, sires, texts), lines = read_text(table, paternity_columns(table))
         chances = read_numbers(table, "probability", texts, lines)
     rows = coded.find(labels.encode(animals), space, by_value=True)
-    for k, (row, sire, chance) in enumerate(zip(rows.tolist(), sires, chances.tolist(), strict=True)):
+    for k, (row, name, chance) in enumerate(zip(rows.tolist(), sires, chances.tolist(), strict=True)):
         cause = f"{animals[k]} is not in {coded.name}" if row < coded.structure.first_animal else ""
         cause = cause or (f"the probability {chance} is not between 0 and 1" if not 0 <= chance <= 1 else "")
         cause = cause or (
-            "a candidate cannot be unknown; give it an ID" if not sire or sire.lower() in MISSING_CODES else ""
+            "a candidate cannot be unknown; give it an ID" if not name or name.lower() in MISSING_CODES else ""
         )
         if cause:
             raise DataError(f"{table.place(lines[k])}: {cause}")
     totals = np.bincount(rows, chances)[rows] if len(rows) else chances
-    for k in np.flatnonzero(np.abs(totals - 1) > _TOLERANCE):
+    for k in np.flatnonzero(np.abs(totals - 1) > _TOLERANCE).tolist():
         raise DataError(
             f"{table.place(lines[k])}: the probabilities of {animals[k]}'s sires sum to {totals[k]:.7g}, not 1"
         )
@@ -55,7 +55,7 @@ def _paternity(coded: Coded, source: Any, space: Workspace) -> Coded:
     )
     sire = np.asarray(space.copy(coded["sire"]))
     agrees = np.isin(rows, rows[sire[rows] == paternity["sire"]]) | (sire[rows] < coded.structure.first_animal)
-    for k in np.flatnonzero(~agrees):
+    for k in np.flatnonzero(~agrees).tolist():
         has = f"{coded.describe(rows[k])} has sire {coded.label(sire[rows[k]])}"
         raise DataError(f"{table.place(lines[k])}: {has} in {coded.name}, who is not among these candidates")
     order = np.lexsort((paternity["sire"], rows))
@@ -79,7 +79,7 @@ def _genotypes(coded: Coded, names: list[str], space: Workspace) -> Array:
         clone[originals] == np.arange(len(names))
     )
     named &= originals >= 0
-    for k in np.flatnonzero((originals >= 0) & ~named):
+    for k in np.flatnonzero((originals >= 0) & ~named).tolist():
         has = f"{coded.describe(originals[k])} is itself of the clone {names[clone[originals[k]]]}"
         raise DataError(f"{coded.name}: {coded.describe(heads[k])} is of the clone {names[k]}, but {has}; use one name")
     genotype = space.table(len(coded), np.int32, of=4)
@@ -93,10 +93,7 @@ def _clones(coded: Coded, names: list[str], space: Workspace) -> Coded:
     genotype = _genotypes(coded, names, space)
     dropped = genotype != np.arange(len(coded), dtype=np.int32)
     copies, paternity = np.flatnonzero(dropped), coded.structure.paternity.copy()
-    parents = {
-        role: space.fill(space.vector(len(coded), np.int32), lambda a, b, r=role: follow(coded[r][a:b], genotype))  # type: ignore[misc]
-        for role in ("sire", "dam")
-    }
+    parents = {role: space.copy(followed(coded[role], genotype)) for role in ("sire", "dam")}
     merged = coded.with_columns(clone=None, **parents)
     for name in [name for name in ("sire", "dam", "selfing", "sire_origin", "dam_origin") if name in merged.columns]:
         values = np.asarray(merged[name])

@@ -61,7 +61,12 @@ def _pedigree_stage(source: Any, options: ReadOptions, request: dict[str, Any], 
                 content = digest
             if not (before and comparable and before["content"] == content):
                 saved.clear()
-            facts = {"request": request, "sha256": digest, "content": content, "notes": said[:_MOST_NOTES]}
+            facts: dict[str, Any] = {
+                "request": request,
+                "sha256": digest,
+                "content": content,
+                "notes": said[:_MOST_NOTES],
+            }
             facts |= {"name": coded.name, "unit": coded.unit, "added": coded.added}
             return saved.save("pedigree", coded.with_columns(line=None).columns, coded.structure, facts)
 

@@ -22,7 +22,7 @@ def _rinterface() -> Any:
 
 
 def to_scipy(matrix: Any) -> Any:
-    """Return any Matrix object as a scipy.sparse array with both triangles. Its dimnames are `matrix.slots["Dimnames"]`."""
+    """Return any Matrix object as a scipy.sparse array with both triangles, without its dimnames."""
     import numpy as np
     from scipy import sparse
 

@@ -157,10 +157,10 @@ def _blup(ped: Animals, records: Any, parts: dict[str, Any], options: dict[str, 
     def tables(effects: dict[str, tuple[Array, Array]]) -> Result:
         return {name: _dense(values, levels=levels) for name, (levels, values) in effects.items()}
 
-    values = {"breeding_values": _dense(result.breeding_values, levels=result._labels)}
+    values: Result = {"breeding_values": _dense(result.breeding_values, levels=result._labels)}
     values["reliabilities"] = (
         None if result.reliabilities is None else _dense(result.reliabilities, levels=result._labels)
-    )  # type: ignore[assignment]
+    )
     facts = {
         "iterations": result.iterations,
         "residual": result.residual,

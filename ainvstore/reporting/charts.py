@@ -64,7 +64,7 @@ def _pattern(axes: Any, found: Statistics, size: int) -> None:
         axis.set_major_locator(MaxNLocator(2, integer=True))
         axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.spines[:].set_visible(True)
-    if size > len(found.pattern):
+    if found.pattern.max() > 20:
         axes.figure.colorbar(image, label="non-zero cells in a square")
 
 

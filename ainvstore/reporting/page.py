@@ -29,7 +29,7 @@ def _counts(info: dict[str, Any], found: Statistics) -> dict[str, str]:
     return {name: f"{value:,}" for name, value in counts.items()} | {
         "Mean F": f"{info['mean_inbreeding']:.4f}",
         "Largest F": f"{info['max_inbreeding']:.4f}",
-        "Cells of A⁻¹, one triangle": f"{info['effects'][ADDITIVE]['nonzeros']:,}",
+        "Stored cells of A⁻¹": f"{info['effects'][ADDITIVE]['nonzeros']:,}",
         "log |A|": f"{info['log_det_a']:,.1f}",
     }
 

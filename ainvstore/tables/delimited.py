@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from statistics import fmean
 from typing import IO
 
 import numpy as np
@@ -42,7 +43,7 @@ class TextTable(Table):
         decoder = Decoder(self.file, self.name, self.encoding)
         size = max(self.file.seek(0, 2), 1)
         self.file.seek(0)
-        line_bytes = np.mean([sum(map(len, cells)) + len(cells) for cells in self.sample] or [_BYTES_PER_ROW])
+        line_bytes = fmean([sum(map(len, cells)) + len(cells) for cells in self.sample] or [_BYTES_PER_ROW])
         rest, rest_line = bytearray(), 0
         for block, line, lines in decoder.blocks(max(int(rows * min(2 * line_bytes, _BYTES_PER_ROW)) // 2, 64)):
             self.expected_rows = decoder.line * size // max(self.file.tell(), 1)

@@ -1,9 +1,9 @@
 # Users' objects as values that can travel to Python.
 
 as_column <- function(x) {
-  if (is.object(x) && !is.factor(x) && !inherits(x, c("Date", "POSIXt", "integer64")) && is.numeric(x)) x <- unclass(x)
-  if (is.list(x) && !is.object(x)) x <- vapply(x, function(cell) as.character(c(cell, NA)[1]), "")
-  if (is.object(x) || is.complex(x) || is.raw(x)) as.character(x) else as.vector(x)
+  if (inherits(x, c("factor", "Date", "POSIXt", "integer64"))) return(as.character(x))
+  if (is.list(x)) return(vapply(x, function(cell) as.character(c(cell, NA)[1]), ""))
+  if (is.complex(x) || is.raw(x)) as.character(x) else as.vector(unclass(x))
 }
 
 as_table <- function(columns, name = "the data frame") {

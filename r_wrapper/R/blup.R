@@ -31,9 +31,10 @@ fixed_columns <- function(frame) {
   stats::setNames(columns, labels)
 }
 
-blup <- function(store, formula, data, animal, var_animal, var_residual, var_permanent = NULL, var_effects = list(), ...) {
+blup <- function(store, formula, data, animal, var_animal, var_residual, var_permanent = NULL,
+                 var_effects = list(), ...) {
   if (!inherits(formula, "formula") || length(formula) != 3 || !is.data.frame(data) || !animal %in% names(data)) {
-    fail("blup() needs a formula such as milk ~ herd + age, a data frame, and the name of its column of animals", "UsageError")
+    fail("blup() needs a formula such as milk ~ herd + age, a data frame, and its column of animals", "UsageError")
   }
   frame <- stats::model.frame(formula, data, na.action = stats::na.pass)
   traits <- trait_columns(formula, frame)

@@ -54,7 +54,7 @@ ped2DF <- function(x) {
 }
 
 prunePed <- function(ped, selectVector, ngen = 2) {
-  if (!is.numeric(ngen) || length(ngen) != 1 || is.na(ngen) || ngen < 0 || ngen != floor(ngen)) {
+  if (!is.numeric(ngen) || !isTRUE(ngen >= 0 & ngen == floor(ngen))) {
     fail("ngen must be a whole number, 0 or more, or Inf", "UsageError")
   }
   if (!is.data.frame(ped)) {

@@ -7,7 +7,8 @@ new_store <- function(result) {
 buildStore <- function(source, path, effects = list(), ...) {
   if (inherits(effects, "ainvstore_effect")) effects <- list(effects)
   effects <- unname(lapply(effects, unclass))
-  new_store(ask("build", source = as_source(source), path = path.expand(path), effects = effects, options = as_options(...)))
+  options <- as_options(...)
+  new_store(ask("build", source = as_source(source), path = path.expand(path), effects = effects, options = options))
 }
 
 openStore <- function(path) new_store(ask("open", path = as_source(path)))

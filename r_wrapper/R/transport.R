@@ -87,7 +87,7 @@ ask_worker <- function(request) {
   size <- if (sent) readBin(socket, "double", endian = "little")
   reply <- if (length(size)) readBin(socket, "raw", size)
   answered <- length(size) == 1 && length(reply) == size
-  if (!answered) fail("the Python worker ended during this call, perhaps for lack of memory; the next call starts another")
+  if (!answered) fail("the Python worker died, perhaps for lack of memory; the next call starts another")
   reply
 }
 

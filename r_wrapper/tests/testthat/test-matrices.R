@@ -31,7 +31,8 @@ test_that("the formats are those that the solvers take", {
   expect_identical(attributes(triplets)[c("rowNames", "INVERSE")], list(rowNames = as.character(1:6), INVERSE = TRUE))
   expect_equal(unname(attr(triplets, "inbreeding")), inbreeding(six()))
   expect_false(is.unsorted(6 * triplets[, 1] + triplets[, 2]))
-  rebuilt <- sparseMatrix(triplets[, 1], triplets[, 2], x = triplets[, 3], symmetric = TRUE, dimnames = dimnames(inverse))
+  rebuilt <- sparseMatrix(triplets[, 1], triplets[, 2], x = triplets[, 3], symmetric = TRUE)
+  dimnames(rebuilt) <- dimnames(inverse)
   expect_matrix(rebuilt, inverse)
 })
 

@@ -49,7 +49,8 @@ test_that("errors are conditions with Python's message, and repairs are warnings
 })
 
 test_that("data frames are read by name, and edited as data frames", {
-  herd <- data.frame(Dam = c("bea", "0"), born = as.Date("2020-01-01") - 0:1, Sire = c("ben", "abe"), ID = c("cal", "ben"))
+  herd <- data.frame(Dam = c("bea", "0"), Sire = c("ben", "abe"), ID = c("cal", "ben"))
+  herd$born <- as.Date("2020-01-01") - 0:1
   edited <- quiet(editPed(herd$Sire, herd$Dam, herd$ID))
   expect_identical(edited$label, c("bea", "abe", "ben", "cal"))
   expect_identical(edited$generation, c(0, 0, 1, 2))

@@ -19,7 +19,8 @@ test_that("every function matches pedigreeTools", {
     chosen <- rev(tail(sorted$label, 30))
     expect_same(relfactor(ours, chosen), tools$relfactor(theirs, chosen))
     expect_identical(ped2DF(ours), tools$ped2DF(theirs))
-    expect_identical(quiet(prunePed(sorted[1:3], chosen, 2)), tools$prunePed(`rownames<-`(sorted[1:3], NULL), chosen, 2))
+    plain <- data.frame(sorted[1:3], row.names = NULL)
+    expect_identical(quiet(prunePed(plain, chosen, 2)), tools$prunePed(plain, chosen, 2))
   }
   expect_same(getASubset(six(), c("6", "3")), quiet(tools$getASubset(six(), c("6", "3"))))
   rows <- list(sire = c("e", "x", "y", NA, "a"), dam = c("b", "c", "z", NA, "b"), label = c("f", "e", "d", "a", "c"))
