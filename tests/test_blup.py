@@ -215,6 +215,13 @@ def test_bad_records_name_the_place(small, text, more, message):
     assert outcome.out == ""
 
 
+def test_levels_that_are_nearly_the_same_are_suspected(small):
+    assert (
+        "NORTH and North are taken as different levels of h"
+        in small("id,y,h\n1,1,North\n2,2,NORTH\n", "--factors", "h").err
+    )
+
+
 def test_bad_variances_name_the_place(small):
     two = "id,y,z\n1,1,5\n2,2,3\n"
     said = small(two, traits="y,z", variances=("1,2;2,1", "1,0;0,1"), status=1).err

@@ -131,6 +131,16 @@ def test_dense_products():
         ainvstore.get_nonadditive(ped, "D", ["a1"] * 10_001)
 
 
+def test_dense_matrices_on_the_command_line(cli, tmp_path):
+    ainvstore.build({"id": ["x", "y"], "sire": ["s", "s"], "dam": ["d", "d"]}, "s.h5")
+    (tmp_path / "ids.txt").write_text("y\nx\n")
+    assert cli("dense", "s.h5", "--kind", "AD", "--ids", "ids.txt", "-o", "-").out == "id,y,x\ny,1,0.125\nx,0.125,1\n"
+    cli("dense", "s.h5", "--inverse", "-o", "a.csv")
+    assert_close(
+        np.loadtxt("a.csv", delimiter=",", skiprows=1, usecols=range(1, 5)), ainvstore.get_ainv("s.h5").toarray()
+    )
+
+
 @pytest.mark.parametrize("density", [0.05, 0.9])
 def test_own_factors_with_rows_of_any_length(density, chunks, tmp_path):
     rng = np.random.default_rng(0)

@@ -72,6 +72,9 @@ ORDINARY = {
     "filler-row": "id,sire,dam\n0,0,0\n" + BODY,
     "other-names": "Sex|MOTHER|Calf|FatherID\nm|0|1|0\nf|0|2|0\nf|2|3|1\nm|3|4|1\nf|0|5|4\n",
     "spaced-names": "Animal ID Sire ID Dam ID\n" + BODY.replace(",", " "),
+    "names-beside-ids": "Animal ID,Sire ID,Dam ID,Animal name,Sire name\n" + BODY.replace("\n", ",x,y\n"),
+    "fam-with-header": "#FID IID PAT MAT SEX\n"
+    + "".join(f"F {line} 1\n" for line in BODY.replace(",", " ").splitlines()),
     "plant-names": "Genotype,Par1,Par2\n" + BODY,
     "unknown-animal-name": "Ohrmarke,Sire,Dam\n" + BODY,
     "notes-with-line-breaks": "id,sire,dam,note\n" + BODY.replace("\n", ',"a ""b"",\n9,9,9"\n'),
@@ -113,6 +116,8 @@ def test_animals_are_not_taken_for_a_header_or_title(first, read):
         ("id,animal,sire,dam\n1,1,0,0\n", "id, animal could each be the animal.*--columns"),
         ("id,sire,x\n" + BODY, "no column is known as the dam"),
         ("1:0:0\n2:1:0\n", "--separator"),
+        (CLEAN + '6,"1,000",0\n', "line 7: 1,000 may be 1 or 1000"),
+        ("id,sire,dam\n" + BODY.replace("\n", ",1999\n"), "line 2: this row has 4 columns"),
         (CLEAN + "6,1\n", "line 7: this row has 2 of the table's 3 columns"),
         (CLEAN + "6,1,2,3\n", "line 7: this row has 4 columns"),
         ("id sire dam born\n1 0 0 1990\n2 1 1991\n3 1 2 1992\n", "line 3: this row has 3 of"),
@@ -182,6 +187,27 @@ def test_rewritten_integers_find_their_rows_and_distinct_ids_stay_apart(read, ch
     }  # fmt: skip
     assert read("id,sire,dam\n12E3,0,0\n12000,0,0\nx,12E3,12000.0\n")["x"] == ("12E3", "12000")
     assert len(read("id,sire,dam\n12345678901234567890,0,0\n12345678901234567891,0,0\n")) == 2
+
+
+@pytest.mark.parametrize(
+    ("animal", "parent"),
+    [
+        ("Bob", "BOB"),
+        ("Bob", "Bob."),
+        ("Zoë", "Zoe\u0308"),
+        ("CH007", "CH7"),
+        ("2000001", "2 000 001"),
+        ("1234", "1.234"),
+    ],
+)
+def test_a_parent_that_nearly_names_an_animal_is_suspected(animal, parent, read, chunks):
+    with pytest.warns(ainvstore.AinvstoreWarning, match=rf"{parent} is not {animal} \(line 7\)"):
+        assert read(f"{CLEAN}{animal},0,0\nkid,{parent},0\n")[parent] == (None, None)
+
+
+def test_a_total_is_suspected(read):
+    with pytest.warns(ainvstore.AinvstoreWarning, match=r"the last row, Total \(line 7\)"):
+        read(CLEAN + "Total,6,5\n")
 
 
 def test_plink_ids_are_unique_only_within_a_family(read):

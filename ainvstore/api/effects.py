@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ainvstore.api.relationships import view_of
+from ainvstore.api.relationships import animals, view_of
 from ainvstore.api.view import frozen
 from ainvstore.effects import catalogue, custom, products
 from ainvstore.effects.assembler import lower_triangle
@@ -16,10 +16,12 @@ from ainvstore.effects.factors import Csr, CsrFactors, Levelled, Rows
 from ainvstore.effects.interactions import warn_if_inbred
 from ainvstore.errors import DataError, ResourceError, UsageError
 from ainvstore.pedigree import labels
+from ainvstore.pedigree.matrices import cholesky
+from ainvstore.pedigree.pruning import read_ids
 from ainvstore.store.schema import ADDITIVE
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.vectors import Array
+from ainvstore.workspace.vectors import Array, spans
 
 DENSE_LIMIT = 10_000  # animals
 
@@ -137,10 +139,25 @@ def get_nonadditive(
 def _invert(matrix: Array, names: list[str], kind: str) -> Array:
     from scipy.linalg import cho_solve
 
-    from ainvstore.pedigree.matrices import cholesky
-
     try:
         inverse: Array = cho_solve((cholesky(matrix, names, kind), True), np.eye(len(matrix)))
     except DataError as error:
         raise DataError(f"{error}. An animal chosen twice, or high inbreeding under D, does this.") from None
     return (inverse + inverse.T) / 2
+
+
+def write_dense(source: Any, path: str, kind: str, listed: str | None, inverse: bool, spreadsheet_safe: bool) -> None:
+    """Write `get_nonadditive` as a square CSV table, for the animals in the file `listed` or for all."""
+    from ainvstore.exports.output import Lines, output, refuse_overwriting
+
+    refuse_overwriting(path, source, listed)
+    pedigree, csv = animals(source), Lines(",", spreadsheet_safe)
+    with pedigree._view() as view:
+        groups = view.coded.structure.groups
+        ids = view.shown(view.coded["id"])[groups:] if listed is None else read_ids(listed, view.space)[0]
+    matrix = get_nonadditive(pedigree, kind, ids, inverse=inverse)
+    with output(path) as out:
+        out.write(csv.header(["id", *labels.decode(ids)]))
+        for low, high in spans(len(ids), 1024):
+            out.write(csv.join([ids[low:high], *matrix[low:high].T]))
+    csv.finish()

@@ -92,6 +92,22 @@ def export(store: str, output: str, **chosen: Any) -> None:
 
 @cli.command()
 @click.argument("store")
+@click.option(
+    "--kind", default="A", metavar="LETTERS", help="A, D, or a Hadamard product such as AA or AD.  [default: A]"
+)
+@click.option("--ids", "listed", metavar="FILE", help="The animals, up to 10,000.  [default: all]")
+@click.option("--inverse", is_flag=True, help="Write the inverse of that matrix.")
+@options.output
+@options.spreadsheet_safe
+def dense(store: str, output: str, **chosen: Any) -> None:
+    """Write a dense relationship matrix among chosen animals."""
+    from ainvstore.api.effects import write_dense
+
+    write_dense(store, output, **chosen)
+
+
+@cli.command()
+@click.argument("store")
 @click.argument("pedigree")
 @options.resources
 @options.pedigree_file

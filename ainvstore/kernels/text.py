@@ -205,3 +205,31 @@ def write_integers(values: Array, out: Array) -> None:
             for k in range(digits - 1, -1, -1):
                 out[i, k] = np.uint64(48) + value % np.uint64(10)
                 value //= np.uint64(10)
+
+
+@helper
+def _is_digit(labels: Array, i: int, k: int) -> bool:
+    return bool(0 <= k < labels.shape[1] and 48 <= labels[i, k] <= 57)
+
+
+@kernel
+def fold_labels(labels: Array) -> Array:
+    """Return the rows of a byte matrix in lower case, without a last full stop, the leading zeros of their first
+    number, or marks that group thousands."""
+    out = np.zeros(labels.shape, np.uint8)
+    for i in range(len(labels)):
+        size, numbered = 0, False
+        for k in range(labels.shape[1]):
+            byte = labels[i, k]
+            if byte == 48 and not numbered and _is_digit(labels, i, k + 1):
+                continue
+            if numbered and (byte == 44 or byte == 46 or byte == SPACE or byte == 39):
+                three = _is_digit(labels, i, k + 1) and _is_digit(labels, i, k + 2) and _is_digit(labels, i, k + 3)
+                if three and _is_digit(labels, i, k - 1) and not _is_digit(labels, i, k + 4):
+                    continue
+            numbered |= 48 <= byte <= 57
+            out[i, size] = byte | 32 if 65 <= byte <= 90 else byte
+            size += byte != 0
+        if size > 1 and out[i, size - 1] == 46:
+            out[i, size - 1] = 0
+    return out

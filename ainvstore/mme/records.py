@@ -57,6 +57,13 @@ def _factor(name: str, levels: dict[str, int], codes: Array) -> Factor:
     """Keep the levels that are used, numbers in their order and then text."""
     used = np.bincount(codes, minlength=len(levels)) > 0
     ordered = sorted((level for level, code in levels.items() if used[code]), key=_natural)
+    alike: dict[bytes, str] = {}
+    for level, key in zip(ordered, labels.folded(labels.encode(ordered)).tolist(), strict=True):
+        if alike.setdefault(key, level) != level:
+            notes.warn(
+                f"{alike[key]} and {level} are taken as different levels of {name}, though they are nearly the same"
+            )
+            break
     new = np.zeros(len(levels), np.int32)
     new[[levels[level] for level in ordered]] = np.arange(len(ordered))
     return Factor(name, ordered, new[codes])

@@ -8,7 +8,6 @@ from ainvstore.kernels import bits, hashing
 from ainvstore.pedigree import extras, labels
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.problems import MOST, Findings
-from ainvstore.tables.frames import make_batch
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, chunks, spans
 
@@ -72,24 +71,13 @@ def _births(coded: Coded, space: Workspace, findings: Findings) -> None:
                 _warn(findings, coded, "birth", text, low + k, parents[k])
 
 
-def _folded(ids: Array) -> Array:
-    """Return IDs in lower case, in one Unicode form, and without the leading zeros of their numbers."""
-    import pyarrow.compute as pc
-
-    text = labels.to_arrow(ids)
-    if labels.byte_matrix(ids).max() > 127:
-        text = pc.utf8_normalize(text, "NFKC")
-    text = pc.replace_substring_regex(pc.utf8_lower(text), r"^(\D*)0+(\d)", r"\1\2")
-    return make_batch([text], 1).padded(0, ids.dtype.itemsize)
-
-
 def _lookalikes(coded: Coded, space: Workspace, findings: Findings) -> None:
     parts = spans(len(coded), space.rows(coded["id"].dtype.itemsize))
     spill = space.spill(_ALIKE, len(parts))
 
     def deal(span: tuple[int, int]) -> tuple[Array, Array]:
         records = np.empty(span[1] - span[0], _ALIKE)
-        records["hash"] = hashing.hash_labels(labels.word_matrix(_folded(coded["id"][slice(*span)])))
+        records["hash"] = hashing.hash_labels(labels.word_matrix(labels.folded(coded["id"][slice(*span)])))
         records["row"] = np.arange(*span)
         order, starts = bits.group_by((records["hash"] % len(parts)).astype(np.int32), len(parts))
         return records[order], starts
@@ -101,10 +89,10 @@ def _lookalikes(coded: Coded, space: Workspace, findings: Findings) -> None:
         hashes = np.sort(records["hash"])
         rows = records["row"][np.isin(records["hash"], hashes[1:][np.diff(hashes) == 0])]
         if len(rows) and len(families) < MOST:
-            for row, folded in zip(rows.tolist(), _folded(np.asarray(coded["id"])[rows]).tolist(), strict=True):
+            for row, folded in zip(rows.tolist(), labels.folded(np.asarray(coded["id"])[rows]).tolist(), strict=True):
                 families[folded].append(row)
     for family in sorted(family for family in families.values() if len(family) > 1):
-        text = f"{' and '.join(map(coded.describe, family))} differ only in case or leading zeros"
+        text = f"{' and '.join(map(coded.describe, family))} differ only in case, leading zeros or the like"
         _warn(findings, coded, "similar-ids", f"{text}, and are taken as different animals", *family)
 
 

@@ -1,5 +1,6 @@
 """IDs as they are held, in fixed-width UTF-8, and finding the rows that have them."""
 
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -72,6 +73,15 @@ def plain_integers(labels: Array, width: int) -> Array:
     found, out = keys_of(labels), byte_matrix(labels, width).copy()
     text.write_integers(np.where(found >= keys.REWRITTEN, found - keys.REWRITTEN, -1), out)
     return out.view(f"S{width}")[:, 0]
+
+
+def folded(labels: Array) -> Array:
+    """Return labels that are equal where IDs differ only as a slip would make them: in case, Unicode form, leading
+    zeros, grouping of thousands or a last full stop."""
+    if byte_matrix(labels).max(initial=0) > 127:
+        rows, labels = np.flatnonzero(byte_matrix(labels).max(axis=1) > 127), labels.copy()
+        labels[rows] = [unicodedata.normalize("NFKC", label.decode()).casefold().encode() for label in labels[rows]]
+    return text.fold_labels(byte_matrix(labels)).view(labels.dtype)[:, 0]
 
 
 def _find(labels: Vector, wanted: Array, space: Workspace) -> Array:

@@ -110,7 +110,7 @@ def merge(old: Coded, changes: Coded, space: Workspace, break_loops: bool) -> Me
     stale[len(old) :] = True
     parents_added = int(np.count_nonzero(fresh & ~listed))
     merged = replace(old, columns=columns, name=changes.name, unit=changes.unit, added=old.added + parents_added)
-    _discuss_added(changes, fresh & ~listed, space, findings)
+    _discuss_added(changes, old, fresh & ~listed, space, findings)
 
     corrected, words, other = _correct(merged, changes, rows, listed & ~fresh, space)
     if not corrected:
@@ -144,9 +144,10 @@ def _with_descendants(merged: Coded, space: Workspace) -> Coded:
     return merged.with_columns(stale=stale, had_sire=None, had_dam=None)
 
 
-def _discuss_added(changes: Coded, flags: Array, space: Workspace, findings: Findings) -> None:
+def _discuss_added(changes: Coded, old: Coded, flags: Array, space: Workspace, findings: Findings) -> None:
     """Say which parents have no row in either pedigree; the reader's own check looks at the first rows."""
     if flags.any():
         front = np.flatnonzero(flags)
-        moved = keep_rows(changes, np.zeros(len(changes), bool), space, front)
-        unlisted.warn_of_codes(replace(moved, added=len(front)), space, findings)
+        moved = replace(keep_rows(changes, np.zeros(len(changes), bool), space, front), added=len(front))
+        unlisted.warn_of_codes(moved, space, findings)
+        unlisted.warn_of_slips(moved, old, space, findings)

@@ -19,15 +19,18 @@ from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
 
 
+def read_ids(path: Any, space: Workspace) -> tuple[Array, list[int]]:
+    """Return a file's IDs and their lines: one to a line, or in the animal's column of a table."""
+    with open_table(path, Dialect(), header_recogniser({}), 1, space.folder) as table:
+        batches = [whole(job(), table) for job in table.batches([animal_column(table)], space.chunk)]
+    ids = np.concatenate([np.empty(0, "S1"), *(labels.column_labels(batch, 0) for batch in batches)])
+    return ids, [line for batch in batches for line in batch.lines.tolist()]
+
+
 def _listed_rows(coded: Coded, keep: Any, space: Workspace) -> Array:
-    """Return the rows of a sequence of IDs, or of a file's: one to a line, or in the animal's column of a table."""
-    if not is_path(keep):
-        wanted, lines, where = labels.encode(keep), None, "the list to keep"
-    else:
-        with open_table(keep, Dialect(), header_recogniser({}), 1, space.folder) as table:
-            batches = [whole(job(), table) for job in table.batches([animal_column(table)], space.chunk)]
-        wanted = np.concatenate([np.empty(0, "S1"), *(labels.column_labels(batch, 0) for batch in batches)])
-        lines, where = [line for batch in batches for line in batch.lines.tolist()], table.name
+    (wanted, lines), where = (
+        (read_ids(keep, space), str(keep)) if is_path(keep) else ((labels.encode(keep), []), "the list to keep")
+    )
     if not len(wanted):
         raise DataError(f"{where} names no animal")
     rows = coded.find(wanted, space, by_value=True)

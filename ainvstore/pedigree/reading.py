@@ -1,9 +1,11 @@
 """The whole way from a source to a checked, parents-first pedigree."""
 
+import re
 from typing import Any
 
 import numpy as np
 
+from ainvstore import notes
 from ainvstore.errors import DataError, UsageError
 from ainvstore.pedigree import options as opt
 from ainvstore.pedigree import unlisted, variants
@@ -19,6 +21,8 @@ from ainvstore.pedigree.scanning import Scan
 from ainvstore.tables.opening import open_table
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
+
+_FOOTER = re.compile(r"(grand )?(total|sum|summe|mean|average):?", re.IGNORECASE)
 
 
 def read_rows(
@@ -43,6 +47,9 @@ def read_rows(
             coded = unlisted.drop_renadd_groups(coded, space, findings)
         coded = variants.apply(coded, options, clones, space)
         unlisted.warn_of_codes(coded, space, findings)
+        unlisted.warn_of_slips(coded, coded, space, findings)
+        if _FOOTER.fullmatch(coded.label(len(coded) - 1)):
+            notes.warn(f"{coded.name}: the last row, {coded.describe(len(coded) - 1)}, is taken as an animal")
     elif roles.renadd:
         raise DataError(f"{coded.name} is RENUMF90's, whose numbers change from run to run; a rebuild is needed")
     return coded, opened.digest()

@@ -51,7 +51,7 @@ def _matching(role: str, names: Sequence[str]) -> list[int]:
     plain = [plain_name(name) for name in names]
     for pattern in _PATTERNS[role]:
         if found := [j for j, name in enumerate(plain) if pattern.fullmatch(name)]:
-            return found
+            return [j for j in found if not plain[j].endswith("name")] or found  # "Sire ID" before "Sire name"
     return []
 
 
@@ -101,7 +101,9 @@ def is_renadd(table: Table) -> bool:
 
 def is_fam(table: Table) -> bool:
     """Say whether this is PLINK's: family, animal, sire, dam, sex, phenotype."""
-    if table.names is not None or table.width != 6:
+    if table.names is not None:
+        return [plain_name(name) for name in table.names[:5]] == ["fid", "iid", "pat", "mat", "sex"]
+    if table.width != 6:
         return False
     if re.search(r"\.fam(\.gz)?$", table.name.lower()):
         return True
@@ -109,7 +111,14 @@ def is_fam(table: Table) -> bool:
     shaped = all(row[4] in ("0", "1", "2") and re.fullmatch(r"NA|-?[\d.]+", row[5]) for row in rows)
     distinct = len({(row[0], row[1]) for row in rows}) == len(rows) > 1
     # Where the second column were the sire, it would be unknown for founders and the first would not repeat.
-    return shaped and distinct and all(row[1] != "0" for row in rows) and any(row[2:4] == ["0", "0"] for row in rows)
+    families = len({row[0] for row in rows}) < len(rows) or all(row[0] == row[1] for row in rows)
+    return (
+        shaped
+        and distinct
+        and families
+        and all(row[1] != "0" for row in rows)
+        and any(row[2:4] == ["0", "0"] for row in rows)
+    )
 
 
 def find_roles(table: Table, options: ReadOptions, with_sex: bool) -> Roles:
@@ -141,7 +150,8 @@ def find_roles(table: Table, options: ReadOptions, with_sex: bool) -> Roles:
     ]
     if table.sample or not names or [names[roles.columns[role]] for role in _LINKS] != list(_LINKS):
         kind = " (a RENUMF90 pedigree)" if roles.renadd else "" if names else " (no header)"
-        notes.note(f"{table.name}{kind}: {', '.join(taken)}")
+        guessed = not names and not chosen and not roles.renadd and table.width > 3
+        notes.note(f"{table.name}{kind}: {', '.join(taken)}" + "; --columns chooses others" * guessed)
     return roles
 
 

@@ -35,6 +35,7 @@ class Part:
     extras: dict[str, Vector] = field(default_factory=dict)
     clones: tuple[list[str], Array] | None = None
     problems: list[Problem] = field(default_factory=list)
+    grouped: tuple[int, str] | None = None  # the first line and cell such as 1.000
     skipped: list[int] = field(default_factory=list)  # lines that repeat the header or hold only unknown codes
 
 
@@ -43,6 +44,15 @@ def deal(index: int, text: Array, cells: Array, found: Array) -> tuple[Array, tu
     words = np.empty(9 * len(found) + int(np.sum(cells[..., 1] - cells[..., 0], dtype=np.int64)) // 8 + 1, np.int64)
     firsts = np.empty((len(found), 2), np.int32)
     return firsts, coding.deal_ids(index, text, cells, found, words, firsts)
+
+
+def _maybe_grouped(batch: Batch, found: Array) -> tuple[int, str] | None:
+    """Return the first line and cell that was read as a rewritten 1, but could be 1000."""
+    starts, ends = batch.cells[:, :3, 0], batch.cells[:, :3, 1]
+    marked = np.isin(batch.text[np.maximum(ends - 4, 0)], list(b".,")) & (ends - starts > 4) & (ends - starts < 8)
+    for row, column in np.argwhere((found >= keys.REWRITTEN) & marked)[:1].tolist():
+        return int(batch.lines[row]), batch.cell(row, column)
+    return None
 
 
 class Scan:
@@ -69,6 +79,10 @@ class Scan:
         if skipped := [line for part in self.parts for line in part.skipped]:
             what = f"{count(len(skipped), 'row')} with only the header's names or codes for unknown"
             notes.note(f"{table.name}: passed over {what}, from {table.unit} {skipped[0]}")
+        grouped = [part.grouped for part in self.parts if part.grouped and not self.seen[..., -keys.DECIMAL].any()]
+        for line, cell in grouped[:1]:
+            doubt = f"{cell} may be {cell[:-4]} or {cell[:-4]}000; write the IDs without decimals or grouping"
+            findings.add(self._problem("bad-id", line, doubt, cell))
         if not self.first_rows[-1] and not findings.failed:
             raise DataError(f"{table.name} has no animals")
 
@@ -89,6 +103,7 @@ class Scan:
         consecutive = len(lines) and lines[-1] - lines[0] == len(lines) - 1
         part = Part(len(batch), range(lines[0], lines[-1] + 1) if consecutive else save(lines), seen)
         part.problems, part.skipped = problems, skipped
+        part.grouped = _maybe_grouped(batch, found) if seen[:, 0].any() else None
         for j, role in list(enumerate(self.roles.columns))[3:]:
             if role == "clone":
                 part.clones = batch.distinct(j)

@@ -12,12 +12,12 @@ from ainvstore.pedigree.problems import Findings
 from ainvstore.tables.table import MISSING_CODES
 from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.vectors import Array, spans
+from ainvstore.workspace.vectors import Array, Computed, Vector, spans
 
 _USUAL = re.compile(b"|".join([*(re.escape(code.encode()) for code in MISSING_CODES), rb"0\.0+"]), re.IGNORECASE)
 _SUSPECT = re.compile(
     rb"-\d+(\.0+)?|0+|9{3,}(\.0+)?|[a-z]{0,5}0{6,}|[?*._-]+|x{3,}|none|nil|n\.?a\.?|n\.?d\.?|nk|unkn\w*|unb\w*|missing|"
-    rb"inconnue?|onbekend|founder|base|not known|false|#\w+[!?]",
+    rb"inconnue?|onbekend|founder|base|not known|false|-?inf|#\w+[!?]",
     re.IGNORECASE,
 )
 _SHORTLIST = 1 << 20  # with more added parents than this, only the busiest are looked at
@@ -66,6 +66,29 @@ def drop_renadd_groups(coded: Coded, space: Workspace, findings: Findings) -> Co
         "pass --groups '*' to keep them as groups",
     )
     return _drop(coded, slice(0, coded.added), space)
+
+
+def warn_of_slips(coded: Coded, pedigree: Coded, space: Workspace, findings: Findings) -> None:
+    """Warn of added parents that are nearly the ID of an animal with a row in `pedigree`."""
+    first = coded.structure.first_animal
+    if not coded.added or findings.thorough:  # `check` compares all IDs with each other
+        return
+
+    def folded(ids: Vector, start: int, length: int) -> Vector:
+        return Computed(length, ids.dtype, lambda low, high: labels.folded(ids[start + low : start + high]))
+
+    start = first + coded.added if pedigree is coded else 0
+    rows = labels.find_rows(
+        folded(pedigree["id"], start, len(pedigree) - start), folded(coded["id"], first, coded.added), space
+    )
+    if len(slips := np.flatnonzero(rows >= 0)):
+        pairs = some(
+            [f"{coded.label(first + k)} is not {pedigree.describe(start + rows[k])}" for k in slips[:8].tolist()],
+            len(slips),
+        )
+        notes.warn(
+            f"{coded.name}: a parent without a row is taken as another animal, though its ID is nearly the same: {pairs}"
+        )
 
 
 def warn_of_codes(coded: Coded, space: Workspace, findings: Findings) -> None:

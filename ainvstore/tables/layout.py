@@ -88,11 +88,10 @@ def _with_header(rows: list[Row], at: int, separator: str, quote: str) -> Layout
     longer = usual == len(names) + 1 and any(row.filled == usual for row in data)
     if longer and len(set(firsts)) == len(firsts) and all(len(row.cells) == usual for row in data):
         # R's write.table gives its row names no heading. So would a file that has lost its last heading.
-        quoted = all(cell.isdigit() for cell in firsts) or firsts == [row.cells[1] for row in data]
-        names_parents = set(firsts) & {cell for row in data for cell in row.cells[1:3]}
-        listed = {row.cells[1] for row in data}
-        counting = firsts == [str(k + 1) for k in range(len(firsts))] and len(listed) == len(firsts)
-        if len(names) == 2 or counting or (quoted and (len(listed) == len(firsts) or not names_parents)):
+        # So the first column counts as row names only if the second could be the IDs.
+        ids_follow = len({row.cells[1] for row in data}) == len(data)
+        row_names = all(cell.isdigit() for cell in firsts) or firsts == [row.cells[1] for row in data]
+        if len(names) == 2 or (ids_follow and row_names):
             names.insert(0, "")
     return Layout(separator, quote, names, len(names), rows[at].line, rows[at].line + 1, [row.cells for row in data])
 
