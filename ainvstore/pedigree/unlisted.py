@@ -87,7 +87,7 @@ def warn_of_slips(coded: Coded, pedigree: Coded, space: Workspace, findings: Fin
             len(slips),
         )
         notes.warn(
-            f"{coded.name}: a parent without a row is taken as another animal, though its ID is nearly the same: {pairs}"
+            f"{coded.name}: a parent without a row is taken as a new animal, though nearly another's ID: {pairs}"
         )
 
 
