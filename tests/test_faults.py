@@ -7,7 +7,7 @@ import sys
 import make_pedigree
 import numpy as np
 import pytest
-from definitions import table, write_csv
+from definitions import random_parents, table, write_csv
 
 import ainvstore
 from ainvstore import notes
@@ -130,6 +130,19 @@ def test_nothing_stale_or_damaged_is_resumed(change, tmp_path):
     said = finish(tmp_path, **{"missing": "a0-none"} if change == "options" else {})
     assert ("already read" in said) == (change == "waves")
     assert change in ("pedigree.h5", "waves") or "resuming" not in said
+
+
+def test_an_effect_resumes_nothing_from_another_recombination_rate(tmp_path):
+    origins = np.arange(60) % 3
+    write_csv(tmp_path / "p.csv", table(*random_parents(1), s=origins, m=origins[::-1]))
+    marked = ["--effect", "marked-qtl", "--marker-origin", "s,m", "--recombination", "0.4"]
+    trapped(tmp_path, *POINTS["storing"][:2], "SIGKILL", [*BUILD, *marked]).communicate()
+    assert "already computed" in finish(tmp_path, effects="marked-qtl", marker_origin="s,m", recombination=0.1)
+    store = ainvstore.open(tmp_path / "s.h5")
+    assert (
+        abs(store.ainv("marked-qtl") - ainvstore.get_effect(store, "marked-qtl", recombination=0.1).inverse()).max()
+        == 0
+    )
 
 
 def test_a_second_build_to_the_same_target_is_refused(tmp_path):

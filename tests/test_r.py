@@ -142,6 +142,11 @@ def test_the_worker_ends_with_r(run, ending):
     assert not running()
 
 
+def test_installing_replaces_only_an_r_package(cli, tmp_path):
+    (tmp_path / "ainvstore").mkdir()
+    assert "no R package" in cli("install-r", "--library", ".", status=2).err
+
+
 def test_labels_survive_a_c_locale(run):
     code = 'library(ainvstore); x <- c("Zoë", "名")\n'
     code += "cat(identical(rownames(getAInv(data.frame(id = x, sire = 0, dam = 0))), x))"

@@ -148,6 +148,11 @@ def test_refusal_names_cause_and_place(content, message, read, chunks):
         read(content)
 
 
+def test_animals_named_as_columns_are(read):
+    expected = {"bull": (None, None), "cow": (None, None), "calf": ("bull", "cow")}
+    assert read("bull,0,0\ncow,0,0\ncalf,bull,cow\n") == read("Ohrmarke,Sire,Dam\ncalf,bull,cow\n") == expected
+
+
 def test_options_settle_what_is_ambiguous(read):
     assert read("a,b,c\n" + BODY, columns="a,b,c") == read("a,b,c\n" + BODY, columns=[1, 2, 3]) == LINKS
     assert read("a,b,c\n" + BODY, header=False)["a"] == ("b", "c")

@@ -118,6 +118,7 @@ def build_store(
             catalogue.prepare(effect, coded, recombination, space) for effect in effects if effect != schema.ADDITIVE
         ]
         inbreeding, mendelian = _inbreeding_stage(coded, method, saved)
+        space.kept = None  # an effect with waves of its own must not take them for those of inbreeding
         made = [make(inbreeding, mendelian) for make in makers]
         asked = provenance.describe_options(
             {"effects": [effect.name for effect in made], "recombination": recombination}

@@ -9,7 +9,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from ainvstore.errors import AinvstoreError
+from ainvstore.errors import AinvstoreError, UsageError
 
 _DEFAULT_LIBRARY = (
     "writable <- Filter(function(x) file.access(x, 2) == 0, .libPaths());"
@@ -44,6 +44,8 @@ def run_r_program(name: str, *arguments: str) -> str:
 def install(library: str | os.PathLike[str] | None = None) -> Path:
     """Install the package, tell it which Python to start, and return the library."""
     target = Path(library or run_r_program("Rscript", "-e", _DEFAULT_LIBRARY).splitlines()[-1]).absolute()
+    if (target / "ainvstore").exists() and not (target / "ainvstore/Meta/package.rds").exists():
+        raise UsageError(f"{target / 'ainvstore'} exists and is no R package; choose another --library")
     target.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         # Plain copies, since the sources may be read-only. R CMD INSTALL passes paths through a shell, so it is

@@ -72,6 +72,7 @@ class Numbers:
     def __init__(self, table: Table, name: str, decimal: str | None = None, missing: Sequence[str] = ()) -> None:
         self.table, self.name, self.decimal = table, name, decimal
         self.missing = [*_NO_NUMBER, *(code.lower() for code in missing)]
+        self.missing_values = [float(code) for code in missing if re.fullmatch(r"-?\d+(\.\d+)?", code)]
         self.first: dict[str, tuple[int, str]] = {}  # where each mark stands first
         self.certain: set[str] = set()  # marks that cannot be grouping thousands
 
@@ -108,6 +109,7 @@ class Numbers:
         parsed = pc.replace_substring(known, ",", ".").cast(pa.float64())
         values = np.full(len(texts), np.nan)
         values[~unknown] = np.frombuffer(parsed.buffers()[1], np.float64, len(parsed)) if len(parsed) else 0
+        values[np.isin(values, self.missing_values)] = np.nan
         if np.isinf(values).any():
             raise self._fail(*first(np.isinf(values)), "is too large a number")
         numbers: Array = values[which]

@@ -36,7 +36,7 @@ class TextTable(Table):
         self._digest: str | None = None
 
     def digest(self) -> str | None:
-        return self._digest
+        return self._digest if self.unit == "line" else None  # a workbook's text is not its file
 
     def _whole_rows(self, rows: int) -> Iterator[tuple[bytearray, int, int]]:
         """Yield blocks of at most about `rows` lines, cut outside quotes, from the first line of data."""
@@ -45,7 +45,7 @@ class TextTable(Table):
         self.file.seek(0)
         line_bytes = fmean([sum(map(len, cells)) + len(cells) for cells in self.sample] or [_BYTES_PER_ROW])
         rest, rest_line = bytearray(), 0
-        for block, line, lines in decoder.blocks(max(int(rows * min(2 * line_bytes, _BYTES_PER_ROW)) // 2, 64)):
+        for block, line, lines in decoder.blocks(max(int(rows * min(0.8 * line_bytes, _BYTES_PER_ROW)), 64)):
             self.expected_rows = decoder.line * size // max(self.file.tell(), 1)
             for part, first, length in _cut(block, line, lines, self.layout.first_line, rows):
                 if rest:

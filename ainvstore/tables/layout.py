@@ -116,6 +116,22 @@ def _without_header(rows: list[Row], separator: str, quote: str, header: bool | 
     return Layout(separator, quote, None, width, 0, rows[at].line, [row.cells for row in rows[at:]])
 
 
+def _find_header(rows: list[Row], plain: list[Row], separator: str, recognise: Recogniser) -> tuple[int, int]:
+    """Return the score and the place of the row most like a header; `plain` is the rows less their comments."""
+    width, last = _usual_width(plain), plain[: _MOST_TITLES + 1][-1].line
+    best, found, animals = (0, False, False), (0, 0), set[str]()
+    for at, row in enumerate(row for row in rows if row.line <= last):
+        score = recognise([cell.lstrip("#") for cell in row.cells])
+        prose = _is_comment(row) and len(row.cells) > width + 1
+        # Below the first row, an animal may be called Mother, or be the calf of "bull" and "cow".
+        if score and not prose and (row is plain[0] or (score > 1 and animals.isdisjoint(row.cells[1:3]))):
+            rank = (min(score, 2), not _is_comment(row), _fits(row, width, separator))
+            best, found = (rank, (score, at)) if rank > best else (best, found)
+        if row.cells[0] and _fits(row, width, separator):
+            animals.add(row.cells[0])
+    return found
+
+
 def _separators(dialect: Dialect) -> list[str]:
     if dialect.separator is None:
         return list(_SEPARATORS.values())
@@ -143,23 +159,8 @@ def find_layout(opening: bytes, name: str, dialect: Dialect, recognise: Recognis
             plain = rows if dialect.comments is False else [row for row in rows if re.match(r"#[^#\s]", row.cells[0])]
         if not plain:
             continue
-        last_title = plain[: _MOST_TITLES + 1][-1].line if dialect.header is not False else 0
         width = _usual_width(plain)
-        scores = [
-            recognise([cell.lstrip("#") for cell in row.cells])
-            if not _is_comment(row) or len(row.cells) <= width + 1
-            else 0
-            for row in rows
-            if row.line <= last_title
-        ]
-        # One known name marks a header only in the first row: further down, an animal may be called Mother.
-        scores = [score if score > 1 or row is plain[0] else 0 for score, row in zip(scores, rows, strict=False)]
-        ranked = [
-            (score, not _is_comment(row), _fits(row, width, separator))
-            for score, row in zip(scores, rows, strict=False)
-        ]
-        score = max(scores, default=0)
-        at = ranked.index(max(ranked)) if score else 0
+        score, at = (0, 0) if dialect.header is False else _find_header(rows, plain, separator, recognise)
         if score > 1 or (score and _is_foreign(rows[at], rows[at + 1 :]) and len(rows[at].cells) >= width - 1):
             layout = _with_header(rows, at, separator, quote)
         else:

@@ -42,9 +42,9 @@ def _key(name: str) -> str:
 
 
 def on_dask(pool: Executor, threads: int, work: Work, items: Iterable[Any], sink: Work) -> None:
-    """Run a dask graph of take → work → sink.
+    """Run a dask graph of work → sink, where each item of a stream is first taken from it.
 
-    Takes form one chain and sinks another. A take also waits for an earlier sink, which bounds the memory in flight.
+    Sinks form one chain, and takes another. An item also waits for an earlier sink, which bounds what is in flight.
     """
     from dask.threaded import get
 
@@ -54,7 +54,7 @@ def on_dask(pool: Executor, threads: int, work: Work, items: Iterable[Any], sink
     def take(*_: object) -> Any:
         return context.copy().run(next, stream, _END)
 
-    def do(item: Any) -> Any:
+    def do(item: Any, *_: object) -> Any:
         return _END if item is _END else context.copy().run(work, item)
 
     def put(result: Any, *_: object) -> bool:
@@ -62,18 +62,19 @@ def on_dask(pool: Executor, threads: int, work: Work, items: Iterable[Any], sink
             context.copy().run(sink, result)
         return result is _END
 
+    def run(size: int) -> bool:
+        graph: dict[tuple[str, int], tuple[Any, ...]] = {}
+        for i in range(size):
+            gate = [("sink", i - threads - 1)] * (i > threads)
+            if isinstance(items, Sequence):
+                graph["work", i] = (partial(do, items[i]), *gate)
+            else:
+                # Waiting for a take itself would keep its item alive, so the chain runs through a marker.
+                graph["take", i] = (take, *gate, *[("taken", i - 1)] * (i > 0))
+                graph["taken", i], graph["work", i] = (id, ("take", i)), (do, ("take", i))
+            graph["sink", i] = (put, ("work", i), *[("sink", i - 1)] * (i > 0))
+        return not size or bool(get(graph, ("sink", size - 1), pool=pool))
+
     size = len(items) if isinstance(items, Sequence) else _FIRST_GRAPH
-    while size and not get(_graph(size, threads + 1, take, do, put), ("sink", size - 1), pool=pool):
-        size = 0 if isinstance(items, Sequence) else min(4 * size, _LARGEST_GRAPH)
-
-
-def _graph(size: int, window: int, take: Callable[..., Any], do: Work, put: Callable[..., bool]) -> dict[Any, Any]:
-    graph: dict[tuple[str, int], tuple[Any, ...]] = {}
-    for i in range(size):
-        # Waiting for a take itself would keep its item alive, so the chain runs through a marker.
-        gates = [("taken", i - 1)] * (i > 0) + [("sink", i - window)] * (i >= window)
-        graph["take", i] = (take, *gates)
-        graph["taken", i] = (id, ("take", i))
-        graph["work", i] = (do, ("take", i))
-        graph["sink", i] = (put, ("work", i), *[("sink", i - 1)] * (i > 0))
-    return graph
+    while not run(size) and not isinstance(items, Sequence):
+        size = min(4 * size, _LARGEST_GRAPH)

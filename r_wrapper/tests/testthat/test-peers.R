@@ -42,7 +42,7 @@ test_that("groups, D and AxA agree with nadiv", {
   }
   frame$dam[is.na(frame$dam)] <- "g1"
   frame$sire[is.na(frame$sire)] <- rep_len(c("g1", "g2", "g3"), sum(is.na(frame$sire)))
-  theirs <- nadiv$makeAinv(frame, ggroups = c("g1", "g2", "g3"), gOnTop = TRUE)$Ainv
+  theirs <- suppressWarnings(nadiv$makeAinv(frame, ggroups = c("g1", "g2", "g3"), gOnTop = TRUE))$Ainv
   ours <- quiet(getAInv(frame, groups = "g*"))
   expect_matrix(unname(as.matrix(ours[rownames(theirs), rownames(theirs)])), unname(as.matrix(theirs)))
 })
