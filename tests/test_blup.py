@@ -185,7 +185,7 @@ def small(cli, tmp_path):
 def test_records_in_other_forms(small, tmp_path):
     expected = small("id,y\n1,1.5\n2,2.25\n3,7\n").out
     assert small("Trial 7\nID;Y\n1.0;1,5\n2;2,25\n3;NA\n3;7\n").out == expected
-    assert small('id,y\n1,"1,5"\n2,"2,25"\n3,-99.0\n3,7\n', "--missing", "-99").out == expected
+    assert small('id,y\n1,"1,5"\n2,"2,25"\n3,"-99,0"\n3,7\n', "--missing", "-99").out == expected
     two = "id,y,z\n1,1,5\n2,2,3\n3,7,\n"
     (tmp_path / "g.csv").write_text(",z,y\nz,3,1\ny,1,2\n")
     (tmp_path / "r.txt").write_text("4 0\n0 5\n")
