@@ -79,7 +79,7 @@ class Interaction:
         self._require(levels, entries)
         f, d = (vector[self.first :][self.order] for vector in (inbreeding, mendelian))
         size = levels + animals * (self.name == DOMINANCE)
-        names, variance, offsets = np.zeros((size, 2), np.int32), np.empty(size), np.zeros(size + 1, np.int64)
+        names, variance, offsets = np.zeros((size, 2), np.int32), np.zeros(size), np.zeros(size + 1, np.int64)
         stored = [space.vector(entries + animals, dtype) for dtype in (np.int32, np.float64)]
         b, level_of, level = (offsets, *map(np.asarray, stored)), np.empty(len(self.partners), np.int32), 0
         for low, high in spans(animals, max(animals // 64, 1024)):

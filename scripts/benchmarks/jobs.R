@@ -14,7 +14,7 @@ if (job == "pedigreeTools-inbreeding") {
   report(seconds(f <- inbreeding(ped)), mean(f))
 } else if (job == "pedigreeTools-inverse") {
   attach_package("pedigreeTools")
-  report(seconds(inverse <- getAInv(pedigree(frame$sire, frame$dam, frame$id))), sum(diag(inverse)))
+  report(seconds(inverse <- getAInv(pedigree(frame$sire, frame$dam, frame$id))), sum(Matrix::diag(inverse)))
 } else if (job == "nadiv") {
   attach_package("nadiv")
   report(seconds(made <- makeAinv(frame[c("id", "dam", "sire")], det = FALSE)), mean(made$f))
@@ -24,5 +24,5 @@ if (job == "pedigreeTools-inbreeding") {
   first <- seconds(getAInv(pedigree(frame$sire, frame$dam, frame$id)))
   again <- seconds(inverse <- getAInv(pedigree(frame$sire, frame$dam, frame$id)))
   invisible(getAInv(six))
-  report(first, again, max(replicate(20, seconds(getAInv(six)))), sum(diag(inverse)))
+  report(first, again, max(replicate(20, seconds(getAInv(six)))), sum(Matrix::diag(inverse)))
 }
