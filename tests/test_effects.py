@@ -193,5 +193,5 @@ def test_bad_factors_are_refused(levels, b, d, message):
 
 def test_what_cannot_fit_is_refused_with_the_estimate(tmp_path):
     columns = table(*(p - 1 for p in make_pedigree.parents("dairy", 40_000, np.arange(1, 40_001))))
-    with pytest.raises(ainvstore.ResourceError, match=r"needs .*about [\d,]+ levels .* --memory \d+MB"):
+    with pytest.raises(ainvstore.ResourceError, match=r"needs about [\d,]+ levels .* --memory \d+MB"):
         ainvstore.build(columns, tmp_path / "s.h5", effects="dominance", memory="256MB")

@@ -43,7 +43,7 @@ class Interaction:
             self.parents, name == SQUARED, np.empty((3 * most, 2), np.int32), partners, self.ends
         ):
             levels = int(self.ends[left]) * size // max(size - left, 1)
-            raise self._refusal(f"at least about {levels:,}", levels, 3 * levels)
+            raise self._refusal("at least", levels, 3 * levels)
         self.partners = partners[: self.ends[0]].copy()
         sizes = -np.diff(self.ends)
         self.owners = np.flatnonzero(sizes)
@@ -61,17 +61,17 @@ class Interaction:
         in_memory = _ENTRY_BYTES * entries * self.space.in_memory
         return _ANIMAL_BYTES * len(self.rank) + _LEVEL_BYTES * levels + in_memory
 
-    def _refusal(self, estimate: str, levels: int, entries: int) -> ResourceError:
+    def _refusal(self, bound: str, levels: int, entries: int) -> ResourceError:
         needed = show_size(BASELINE + 1.65 * self._bytes(levels, entries))
         return ResourceError(
-            f"{self.name} of {count(len(self.rank), 'animal')} needs {estimate} levels while it is built, and "
-            f"--memory {needed}; the budget is {show_size(self.space.budget.total)}. "
+            f"{self.name} of {count(len(self.rank), 'animal')} needs {bound} {levels:,} levels while it is built, "
+            f"and {bound} --memory {needed}; the budget is {show_size(self.space.budget.total)}. "
             "Raise it, or prune the pedigree with --keep and --depth."
         )
 
     def _require(self, levels: int, entries: int) -> None:
         if self._bytes(levels, entries) > self.space.budget.tables or levels > MOST_ANIMALS:
-            raise self._refusal(f"about {levels:,}", levels, entries)
+            raise self._refusal("about", levels, entries)
 
     def build(self, inbreeding: Vector, mendelian: Vector) -> Levelled:
         space, animals = self.space, len(self.rank)
