@@ -10,7 +10,7 @@ import xarray
 
 def inbreeding(parents):
     dataset = xarray.Dataset({"parent": (("samples", "parents"), parents)})
-    return sgkit.pedigree_inbreeding(dataset).stat_pedigree_inbreeding.values
+    return sgkit.pedigree_inbreeding(dataset, allow_half_founders=True).stat_pedigree_inbreeding.values
 
 
 parents = np.loadtxt(sys.argv[1], np.int64, delimiter=",", skiprows=1)[:, 1:] - 1
