@@ -143,7 +143,7 @@ def test_what_is_no_store_gets_one_line(store, cli, tmp_path):
         said = cli("info", name, status=1).err
         assert cause in said
         assert said.count("\n") == 1
-    assert cli("build", "empty", "-o", "t.h5", "-q", status=1).err == "error: empty is empty\n"
+    assert cli("build", "empty", "-o", "t.h5", status=1).err == "error: empty is empty\n"
 
 
 def test_no_flipped_byte_changes_a_result_unnoticed(store, tmp_path):

@@ -23,7 +23,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
             return
         self.given = True
         ending = (
-            "they are cached, so this happens once"
+            "they are cached, so this happens once for each kind of job"
             if self.cached
             else "no cache folder is writable; set NUMBA_CACHE_DIR to one, and this happens once"
         )

@@ -16,7 +16,7 @@ from ainvstore.errors import AinvstoreError, ResourceError, StoreError, UsageErr
 from ainvstore.kernels.text import count_lines
 from ainvstore.store.files import beside
 from ainvstore.workspace.budget import Budget
-from ainvstore.workspace.progress import Progress
+from ainvstore.workspace.progress import STARTING, Progress
 from ainvstore.workspace.space import Workspace, scratch_folder
 
 
@@ -90,7 +90,7 @@ def _cluster(scheduler: Any, folder: Path) -> Iterator[Any]:
 
 def load_libraries(space: Workspace) -> None:
     """Run one kernel through dask, so that loading them both is not counted in the first real stage."""
-    with space.progress.stage("starting"):
+    with space.progress.stage(STARTING):
         space.run("", count_lines, [np.zeros(1, np.uint8)])
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+STARTING = "starting"
 _LOG_EVERY = 15.0  # seconds
 
 
@@ -19,14 +20,15 @@ class Progress:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        self._name = name
+        finished, self._name = self._name if self._name != name else "", name
         start = self._logged = time.perf_counter()
         if self.shown and sys.stderr.isatty():
             from tqdm import tqdm
 
             self._bar = tqdm(desc=name, total=1.0, leave=False, bar_format="{l_bar}{bar}| {elapsed}{postfix}")
-        elif self.shown and name not in self.seconds:
-            print(f"{name} ...", file=sys.stderr, flush=True)
+        elif self.shown and finished not in ("", STARTING):
+            # A log hears of stages as they end, so input that cannot be read gets its error and nothing else.
+            print(f"{finished}: {self.seconds[finished]:.2f} s", file=sys.stderr, flush=True)
         try:
             yield
         finally:
