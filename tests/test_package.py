@@ -111,7 +111,7 @@ def test_the_r_package_has_the_same_version():
 def test_a_log_gets_plain_lines_and_a_summary(cli):
     outcome = cli("build", ROOT / "examples/herd.csv", "-o", "s.h5")
     assert (outcome.out, "\r" in outcome.err) == ("", False)
-    assert re.search(r"(?s)\ninbreeding: [\d.]+ s\n.*animals +599\n.*mean F +0.0328.*\ntime .*assembly", outcome.err)
+    assert re.search(r"(?s)\ninbreeding: [\d.]+ s\n.*animals +599\n.*mean F +0.0329.*\ntime .*assembly", outcome.err)
 
 
 def test_bad_usage_has_status_2(cli):

@@ -51,8 +51,10 @@ def prepare(
         raise UsageError(
             f"--effect {effect} needs --marker-origin SIRE,DAM, the columns that say which allele was passed on"
         )
-    with space.progress.stage(effect):
-        plan = None if effect in (gametic.GAMETIC, gametic.MARKED) else interactions.Interaction(effect, coded, space)
+    plan = None
+    if effect in (interactions.DOMINANCE, interactions.SQUARED):
+        with space.progress.stage(effect):
+            plan = interactions.Interaction(effect, coded, space)
 
     def make(inbreeding: Vector, mendelian: Vector) -> Levelled:
         with space.progress.stage(effect):
