@@ -25,8 +25,6 @@ from ainvstore.store.reader import is_hdf5, open_reader
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Vector
 
-_MOST_NOTES = 200  # that a store keeps
-
 
 def _read(source: Any, options: ReadOptions, space: Workspace, stack: ExitStack) -> tuple[Coded, str | None]:
     """Return the sorted pedigree of any source, and a text file's digest."""
@@ -65,7 +63,7 @@ def _pedigree_stage(source: Any, options: ReadOptions, request: dict[str, Any], 
                 "request": request,
                 "sha256": digest,
                 "content": content,
-                "notes": said[:_MOST_NOTES],
+                "notes": said[: provenance.MOST_NOTES],
             }
             facts |= {"name": coded.name, "unit": coded.unit, "added": coded.added}
             return saved.save("pedigree", coded.with_columns(line=None).columns, coded.structure, facts)

@@ -12,6 +12,7 @@ from ainvstore.pedigree.coded import Coded
 from ainvstore.tables.opening import is_path
 from ainvstore.workspace.vectors import as_bytes, chunks
 
+MOST_NOTES = 200  # that a store keeps
 _TABLES = ("keep", "metafounders", "founders", "paternity")  # options that name a file, or hold a table
 
 

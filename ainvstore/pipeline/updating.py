@@ -141,7 +141,7 @@ def update_store(path: str | os.PathLike[str], source: Any, options: opt.ReadOpt
         warnings = [item for item in said if item[0] == "warning"]
         described = {
             **before,
-            "notes": [*before["notes"], *warnings][:200],
+            "notes": [*before["notes"], *warnings][: provenance.MOST_NOTES],
             "updates": [*before.get("updates", ()), update],
         }
         effects = [make(inbreeding, mendelian) for make in makers]

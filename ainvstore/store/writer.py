@@ -70,8 +70,9 @@ class InverseWriter:
 
     def __init__(self, group: Any, size: int, first: int) -> None:
         kinds = {"offsets": (np.int64, size + 1), "columns": (np.int32, 4 * size), "values": (np.float64, 4 * size)}
-        for name in () if len(group) > 2 else kinds:
-            schema.create(group, name, np.dtype(kinds[name][0]), kinds[name][1])
+        for name, (dtype, length) in kinds.items():
+            if name not in group:
+                schema.create(group, name, np.dtype(dtype), length)
         self.cells = int(group["offsets"][first]) if first else 0
         self.offsets = Appender(group["offsets"], first)
         self.columns, self.values = Appender(group["columns"], self.cells), Appender(group["values"], self.cells)
