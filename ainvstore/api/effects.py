@@ -16,8 +16,8 @@ from ainvstore.effects.factors import Csr, CsrFactors, Levelled, Rows
 from ainvstore.effects.interactions import warn_if_inbred
 from ainvstore.errors import DataError, ResourceError, UsageError
 from ainvstore.pedigree import labels
+from ainvstore.pedigree.id_lists import read_ids
 from ainvstore.pedigree.matrices import cholesky
-from ainvstore.pedigree.pruning import read_ids
 from ainvstore.store.schema import ADDITIVE
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
@@ -154,7 +154,7 @@ def write_dense(source: Any, path: str, kind: str, listed: str | None, inverse: 
     pedigree, csv = animals(source), Lines(",", spreadsheet_safe)
     with pedigree._view() as view:
         groups = view.coded.structure.groups
-        ids = view.shown(view.coded["id"])[groups:] if listed is None else read_ids(listed, view.space)[0]
+        ids = view.shown(view.coded["id"])[groups:] if listed is None else read_ids(listed, view.coded, view.space).ids
     matrix = get_nonadditive(pedigree, kind, ids, inverse=inverse)
     with output(path) as out:
         out.write(csv.header(["id", *labels.decode(ids)]))

@@ -79,7 +79,11 @@ def without_groups(coded: Coded, space: Workspace) -> Coded:
             space.vector(len(coded), np.int32), lambda a, b: np.where(parents[a:b] < groups, -1, parents[a:b])
         )
 
-    return coded.with_columns(sire=cut(coded["sire"]), dam=cut(coded["dam"])) if groups else coded
+    if not groups:
+        return coded
+    paternity = coded.structure.paternity
+    structure = replace(coded.structure, paternity=paternity[paternity["sire"] >= groups])
+    return replace(coded.with_columns(sire=cut(coded["sire"]), dam=cut(coded["dam"])), structure=structure)
 
 
 def _rules(coded: Coded, shares: Array, space: Workspace) -> tuple[Array, Array]:
@@ -119,7 +123,8 @@ def _with_mixtures(coded: Coded, space: Workspace, method: str) -> tuple[Vector,
 
 def inbreeding_and_variance(coded: Coded, space: Workspace, method: str = "auto") -> tuple[Vector, Vector]:
     """Return F and d of every row. A group's d is 0, and a metafounder's F is γ − 1."""
-    structure, coded = coded.structure, without_groups(coded, space)
+    coded = without_groups(coded, space)
+    structure = coded.structure
     if len(structure.paternity):
         inbreeding, mendelian = _with_mixtures(coded, space, method)
     else:

@@ -3,7 +3,7 @@
 `parents` is an (n, 2) array. A founder's generation is 0, and any other's is one more than its later parent's.
 """
 
-from ainvstore.kernels.jit import Array, kernel
+from ainvstore.kernels.jit import Array, helper, kernel
 from ainvstore.kernels.machine import prefetch
 
 _OPEN = -1
@@ -87,21 +87,46 @@ def place_by_key(keys: Array, cursor: Array, out: Array) -> None:
         cursor[keys[i]] += 1
 
 
-@kernel
-def reach_up(first: int, sire: Array, dam: Array, animals: Array, candidates: Array, reach: Array) -> None:
-    """Give parents one less than their offspring's `reach`, unless they have more. Chunks come last first.
+@helper
+def _first_at_least(ascending: Array, value: int) -> int:
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        if ascending[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
-    The candidate sires of the chunk's animals are the pairs (animals[k], candidates[k]), by ascending animal.
+
+@helper
+def _reach(parent: int, left: int, reach: Array, queue: Array, end: int) -> int:
+    """Put a parent that has not been reached at the queue's end, and return the new end."""
+    if parent < 0 or reach[parent] > 0:
+        return end
+    reach[parent] = left
+    queue[end] = parent
+    return end + 1
+
+
+@kernel
+def reach_up(sire: Array, dam: Array, animals: Array, candidates: Array, queue: Array, end: int, reach: Array) -> None:
+    """Search breadth first from the rows queue[:end], and give each parent one less than its offspring's `reach`.
+
+    The rows may be in any order, and have loops. Candidate sires are the pairs (animals[k], candidates[k]), by
+    ascending animal.
     """
-    k = len(animals) - 1
-    for i in range(len(sire) - 1, -1, -1):
-        passed = reach[first + i] - 1
-        for parent in (sire[i], dam[i]):
-            if parent >= 0 and passed > 0:
-                reach[parent] = max(reach[parent], passed)
-        while k >= 0 and animals[k] == first + i:
-            reach[candidates[k]] = max(reach[candidates[k]], passed)
-            k -= 1
+    at = 0
+    while at < end and reach[queue[at]] > 1:
+        row = queue[at]
+        left = reach[row] - 1
+        end = _reach(sire[row], left, reach, queue, end)
+        end = _reach(dam[row], left, reach, queue, end)
+        k = _first_at_least(animals, row)
+        while k < len(animals) and animals[k] == row:
+            end = _reach(candidates[k], left, reach, queue, end)
+            k += 1
+        at += 1
 
 
 @kernel

@@ -7,7 +7,7 @@ from ainvstore.kernels.jit import Array, helper, kernel
 # What a row of the pedigree stands for; each has one number with it.
 SELFED = 0  # an animal, after that many generations of selfing
 GIVEN = 1  # a founder or metafounder whose diagonal of A is that number
-MIXTURE = 2  # no animal: that share of its "sire" and the rest of its "dam"
+MIXTURE = 2  # no animal: that share of its "sire" and the rest of its "dam", which may be unknown
 GAMETE = 3  # an allele: that is the chance that it copies its "sire", and otherwise it copies its "dam"
 
 
@@ -43,7 +43,8 @@ def settle(first: int, sire: Array, dam: Array, cross: Array, kind: Array, numbe
             if kind[i] == GIVEN:
                 f, d = x - 1, x
             elif kind[i] == MIXTURE:
-                own = x * x * (1 + inbreeding[sire[i]]) + (1 - x) * (1 - x) * (1 + inbreeding[dam[i]])
+                rest = 1 + inbreeding[dam[i]] if dam[i] >= 0 else 0.0
+                own = x * x * (1 + inbreeding[sire[i]]) + (1 - x) * (1 - x) * rest
                 f, d = own + 4 * x * (1 - x) * cross[i] - 1, 0.0
             elif kind[i] == GAMETE:
                 f, d = 0.0, 2 * x * (1 - x) * (1 - 2 * cross[i])

@@ -9,20 +9,20 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.errors import DataError
 from ainvstore.pedigree import labels
-from ainvstore.pedigree.coded import Coded, Structure, append_founders, keep_rows
+from ainvstore.pedigree.coded import Coded, UnknownParents, append_founders, keep_rows
 from ainvstore.pedigree.matrices import cholesky, read_matrix
-from ainvstore.wording import count, some
+from ainvstore.wording import some
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.vectors import Array, Vector, spans
+from ainvstore.workspace.vectors import Array, spans
 
 
-def _refuse_parents(coded: Coded, rows: Array, what: str) -> None:
+def refuse_parents(coded: Coded, rows: Array, what: str) -> None:
     known = (np.asarray(coded["sire"])[rows] >= 0) | (np.asarray(coded["dam"])[rows] >= 0)
     for row in rows[known | np.isin(rows, coded.structure.paternity["animal"])]:
         raise DataError(f"{coded.name}: {coded.describe(row)} is {what}, so it cannot have a parent")
 
 
-def _to_front(coded: Coded, rows: Array, space: Workspace, dropped: Array | None = None) -> Coded:
+def to_front(coded: Coded, rows: Array, space: Workspace, dropped: Array | None = None) -> Coded:
     """Make `rows` the first rows; those that were added parents count as such no more."""
     flags = np.zeros(len(coded), bool)
     flags[dropped if dropped is not None else []] = True
@@ -50,55 +50,9 @@ def named_groups(coded: Coded, names: list[str], space: Workspace) -> Coded:
             raise DataError(f"{coded.name} has no parent {name}, which --groups names")
         rows += matched
     groups = np.array(list(dict.fromkeys(rows)))
-    _refuse_parents(coded, groups, "a group")
-    coded = _to_front(coded, groups, space)
+    refuse_parents(coded, groups, "a group")
+    coded = to_front(coded, groups, space)
     return replace(coded, structure=replace(coded.structure, groups=len(groups)))
-
-
-def _fill_unknown(coded: Coded, choose: Any, space: Workspace) -> Coded:
-    """Replace the unknown parents of animals by choose(low, high), a row or an array of rows."""
-    columns: dict[str, Vector] = {}
-    for role in ("sire", "dam"):
-
-        def make(low: int, high: int, role: str = role) -> Array:
-            parents, rows = coded[role][low:high], np.arange(low, high)
-            unknown = (parents < 0) & (rows >= coded.structure.first_animal)
-            if role == "sire":
-                unknown &= ~np.isin(rows, coded.structure.paternity["animal"])
-            return np.where(unknown, choose(low, high), parents)
-
-        columns[role] = space.fill(space.vector(len(coded), np.int32), make)
-    return coded.with_columns(**columns)
-
-
-def _with_unknown_parent(coded: Coded, low: int, high: int) -> Array:
-    rows = np.arange(low, high)
-    sireless = (coded["sire"][low:high] < 0) & ~np.isin(rows, coded.structure.paternity["animal"])
-    flags: Array = (sireless | (coded["dam"][low:high] < 0)) & (rows >= coded.structure.first_animal)
-    return flags
-
-
-def groups_by_year(coded: Coded, years: int, space: Workspace) -> Coded:
-    """Give each unknown parent the group of its offspring's birth year; classes start at multiples of `years`."""
-    if "birth" not in coded.columns:
-        raise DataError(f"{coded.name} has no column of birth years for --group-years; name it with --birth")
-
-    def classes(low: int, high: int) -> Array:
-        birth = coded["birth"][low:high]
-        return np.where(birth > 0, birth // 10000 // years * years, -1)
-
-    parts = [np.unique(classes(*span)[_with_unknown_parent(coded, *span)]) for span in space.spans(len(coded))]
-    starts = np.unique(np.concatenate(parts))
-    names = ["group:undated" if y < 0 else f"group:{y}" + f"-{y + years - 1}" * (years > 1) for y in starts.tolist()]
-    ids = labels.encode(names)
-    for name in ids[coded.find(ids, space) >= 0]:
-        raise DataError(f"{coded.name} has an ID {name.decode()}, which is also the name of a group by birth year")
-    if len(starts) and starts[0] < 0:
-        notes.warn(f"{coded.name}: the unknown parents of animals without a birth year form the group group:undated")
-    size, named = len(coded), coded.structure.groups
-    coded = _fill_unknown(coded, lambda low, high: size + np.searchsorted(starts, classes(low, high)), space)
-    coded = _to_front(append_founders(coded, ids, space), np.r_[:named, size : size + len(ids)], space)
-    return replace(coded, structure=replace(coded.structure, groups=named + len(ids)))
 
 
 def metafounders(coded: Coded, source: Any, space: Workspace) -> Coded:
@@ -112,28 +66,31 @@ def metafounders(coded: Coded, source: Any, space: Workspace) -> Coded:
     ids, size = labels.encode(names), len(coded)
     rows = coded.find(ids, space, by_value=True)
     absent = np.flatnonzero(rows < 0)
-    _refuse_parents(coded, rows[rows >= 0], "a metafounder")
+    refuse_parents(coded, rows[rows >= 0], "a metafounder")
     rows[absent] = size + np.arange(len(absent))
-    coded = _to_front(append_founders(coded, ids[absent], space), rows[real], space, np.delete(rows, real))
-    structure = Structure(0, len(real), np.arange(len(real)), gamma[np.ix_(real, real)], coded.structure.paternity)
-    coded = replace(coded, structure=structure)
+    coded = to_front(append_founders(coded, ids[absent], space), rows[real], space, np.delete(rows, real))
+    structure = replace(
+        coded.structure, metafounders=len(real), base_rows=np.arange(len(real)), base=gamma[np.ix_(real, real)]
+    )
     if len(real) < len(names):
         notes.note(
             f"{where}: a metafounder without variance is an unknown parent: {some(np.delete(names, real).tolist())}"
         )
     if len(names) == len(real) == 1:
         notes.note(f"{coded.name}: every unknown parent is the metafounder {names[0]}")
-        return _fill_unknown(coded, lambda low, high: 0, space)
-    if len(absent) and len(real):
-        notes.warn(f"{coded.name} has no parent called {some([names[k] for k in absent])}, as {where} has")
-    left = sum(int(_with_unknown_parent(coded, *span).sum()) for span in space.spans(len(coded)))
-    if left and len(real) == len(names):
-        notes.warn(f"{coded.name}: {count(left, 'animal')} have an unknown parent that is of no metafounder")
-    return coded
+        unknown_parents = UnknownParents.METAFOUNDER
+    else:
+        unknown_parents = UnknownParents.UNEXPECTED if len(real) == len(names) else UnknownParents.STAY
+        if len(absent) and len(real):
+            notes.warn(f"{coded.name} has no parent called {some([names[k] for k in absent])}, as {where} has")
+    return replace(coded, structure=replace(structure, unknown_parents=unknown_parents))
 
 
 def related_founders(coded: Coded, source: Any, space: Workspace) -> Coded:
-    """Give founders the relationships of a matrix; all others stay unrelated."""
+    """Give founders the relationships of a matrix; all others stay unrelated.
+
+    That they have no parents is checked later, since pruning may take their parents away.
+    """
     names, matrix, where = read_matrix(source, "the founders' matrix")
     cholesky(matrix, names, where)
     for k in np.flatnonzero(np.diag(matrix) > 2):
@@ -143,7 +100,6 @@ def related_founders(coded: Coded, source: Any, space: Workspace) -> Coded:
         raise DataError(
             f"{where} names animals that are not in {coded.name}: {some(np.array(names)[rows < 0].tolist())}"
         )
-    _refuse_parents(coded, rows, f"a founder in {where}")
     for row in rows[np.asarray(coded["selfing"])[rows] > 0] if "selfing" in coded.columns else ():
         raise DataError(f"{coded.name}: {coded.describe(row)} has its inbreeding in {where}, so its selfing must be 0")
     order = np.argsort(rows)

@@ -1,6 +1,7 @@
 """A pedigree in which parents are row numbers."""
 
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from ainvstore.workspace.vectors import Array, Computed, Vector, Writable, spans
 
 MOST_ANIMALS = 2_000_000_000
 PATERNITY = np.dtype([("animal", np.int32), ("sire", np.int32), ("probability", np.float64)])
+NO_SHARE = 1e-12  # what rounding may leave of 1 when probabilities are summed
+
+
+class UnknownParents(Enum):
+    STAY = auto()
+    UNEXPECTED = auto()  # they stay, with a warning
+    METAFOUNDER = auto()  # they become the only metafounder
+    YEAR_GROUPS = auto()  # they become groups of `Structure.group_years` birth years
 
 
 def _no_rows() -> Array:
@@ -27,15 +36,25 @@ class Structure:
     #: Founders or metafounders in ascending order, and their relationships.
     base_rows: Array = field(default_factory=_no_rows)
     base: Array = field(default_factory=lambda: np.empty((0, 0)))
-    #: Candidate sires, by animal and then by sire. These animals' `sire` is unknown.
+    #: Candidate sires, by animal and then by sire. These animals' `sire` is −1. What an animal's probabilities
+    #: leave of 1 is the chance of an unknown sire.
     paternity: Array = field(default_factory=lambda: np.empty(0, PATERNITY))
     #: The IDs that share another's row, and that row.
     clone_ids: Array = field(default_factory=lambda: np.empty(0, "S1"))
     clone_rows: Array = field(default_factory=_no_rows)
+    #: What is still to be done about unknown parents once pruning and broken loops have made their last ones.
+    unknown_parents: UnknownParents = UnknownParents.STAY
+    group_years: int = 0
 
     @property
     def first_animal(self) -> int:
         return self.groups + self.metafounders
+
+    def unknown_shares(self) -> tuple[Array, Array]:
+        """Return the animals whose candidates leave some chance of an unknown sire, and that chance."""
+        animals, which = np.unique(self.paternity["animal"], return_inverse=True)
+        left = 1 - np.bincount(which, self.paternity["probability"], len(animals))
+        return animals[left > NO_SHARE], left[left > NO_SHARE]
 
     def moved(self, new_row: Array) -> "Structure":
         """Follow the rows to their new places; what refers to a dropped row goes."""
@@ -43,7 +62,7 @@ class Structure:
         kept = np.flatnonzero(base >= 0)[np.argsort(base[base >= 0])]
         paternity = self.paternity.copy()
         paternity["animal"], paternity["sire"] = new_row[paternity["animal"]], new_row[paternity["sire"]]
-        lost = np.isin(paternity["animal"], np.r_[-1, paternity["animal"][paternity["sire"] < 0]])
+        lost = (paternity["animal"] < 0) | (paternity["sire"] < 0)
         clones = new_row[self.clone_rows].astype(np.int64)
         return replace(
             self,
@@ -111,6 +130,15 @@ class Coded:
             "selfing": "selfing" in self.columns,
         }
         return [name for name, there in present.items() if there]
+
+
+def merged_candidates(paternity: Array) -> Array:
+    """Return candidate sires in order, with one entry for a sire that an animal has more than once."""
+    pairs, which = np.unique(paternity[["animal", "sire"]], return_inverse=True)
+    merged = np.empty(len(pairs), PATERNITY)
+    merged["animal"], merged["sire"] = pairs["animal"], pairs["sire"]
+    merged["probability"] = np.bincount(which, paternity["probability"], len(pairs))
+    return merged
 
 
 def follow(rows: Array, new_row: Array) -> Array:

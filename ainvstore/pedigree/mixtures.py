@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from ainvstore.pedigree.coded import NO_SHARE
 from ainvstore.workspace.vectors import Array
 
 
 def mixtures(paternity: Array, first: int) -> tuple[Array, Array, Array, Array]:
     """Join each distinct set of candidates into a chain of mixture rows, numbered from `first`.
 
-    A mixture is a share of one candidate and the rest of the mixture before. Return the mixtures' parents and
-    shares, then the animals and the row that stands for each one's sire.
+    A mixture is a share of one candidate and the rest of the mixture before. What the probabilities leave of 1 is an
+    unknown sire, with which the chain then begins. Return the mixtures' parents and shares, then the animals and
+    the row that stands for each one's sire.
     """
     animals, starts = np.unique(paternity["animal"], return_index=True)
     parents: list[tuple[int, int]] = []
@@ -18,8 +20,9 @@ def mixtures(paternity: Array, first: int) -> tuple[Array, Array, Array, Array]:
     pairs = list(zip(paternity["sire"].tolist(), paternity["probability"].tolist(), strict=True))
     sets = [tuple(pairs[a:b]) for a, b in zip(starts.tolist(), [*starts[1:].tolist(), len(pairs)], strict=False)]
     for candidates in dict.fromkeys(sets):
-        top, total = candidates[0]
-        for sire, probability in candidates[1:]:
+        unknown = 1 - sum(probability for _, probability in candidates)
+        (top, total), *others = [(-1, unknown), *candidates] if unknown > NO_SHARE else candidates
+        for sire, probability in others:
             total += probability
             parents.append((sire, top))
             shares.append(probability / total)

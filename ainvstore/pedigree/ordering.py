@@ -97,9 +97,18 @@ def _break_loops(coded: Coded, parents: Array, space: Workspace, findings: Findi
         columns[role] = space.copy(coded[role])
         np.asarray(columns[role])[[link[0] for loop in loops for link in loop if link[1] == role]] = -1
     paternity = coded.structure.paternity
-    doubted = [link[0] for loop in loops for link in loop if link[1] == "candidate sire"]
-    structure = replace(coded.structure, paternity=paternity[~np.isin(paternity["animal"], doubted)])
+    doubted = {(animal, parent) for loop in loops for animal, role, parent in loop if role == "candidate sire"}
+    stays = np.array([pair not in doubted for pair in paternity[["animal", "sire"]].tolist()], bool)
+    structure = replace(coded.structure, paternity=paternity[stays])
     return replace(coded.with_columns(**columns), structure=structure)
+
+
+def without_loops(coded: Coded, space: Workspace, findings: Findings) -> Coded:
+    """Return the pedigree, in the same order, with every link inside a loop set to unknown."""
+    parents = parent_table(coded, space)[0]
+    if generations(parents, len(coded), space) is not None:
+        return coded
+    return _break_loops(coded, parents, space, findings, allowed=True)
 
 
 def order(coded: Coded, space: Workspace, findings: Findings, break_loops: bool) -> Coded:

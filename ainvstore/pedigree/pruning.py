@@ -10,32 +10,24 @@ from ainvstore.errors import DataError, UnknownIdError
 from ainvstore.kernels import order as kernels
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded, keep_rows
-from ainvstore.pedigree.roles import animal_column, header_recogniser
-from ainvstore.tables.columns import whole
-from ainvstore.tables.opening import is_path, open_table
-from ainvstore.tables.table import Dialect
+from ainvstore.pedigree.id_lists import read_ids
+from ainvstore.tables.opening import is_path
 from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
 
 
-def read_ids(path: Any, space: Workspace) -> tuple[Array, list[int]]:
-    """Return a file's IDs and their lines: one to a line, or in the animal's column of a table."""
-    with open_table(path, Dialect(), header_recogniser({}), 1, space.folder) as table:
-        batches = [whole(job(), table) for job in table.batches([animal_column(table)], space.chunk)]
-    ids = np.concatenate([np.empty(0, "S1"), *(labels.column_labels(batch, 0) for batch in batches)])
-    return ids, [line for batch in batches for line in batch.lines.tolist()]
-
-
 def _listed_rows(coded: Coded, keep: Any, space: Workspace) -> Array:
-    (wanted, lines), where = (
-        (read_ids(keep, space), str(keep)) if is_path(keep) else ((labels.encode(keep), []), "the list to keep")
-    )
+    if is_path(keep):
+        where, (wanted, lines) = str(keep), read_ids(keep, coded, space)
+    else:
+        where, wanted, lines = "the list to keep", labels.encode(keep), np.empty(0)
     if not len(wanted):
         raise DataError(f"{where} names no animal")
     rows = coded.find(wanted, space, by_value=True)
-    if len(lost := np.flatnonzero(rows < 0)):
-        names = [wanted[k].decode() + (f" (line {lines[k]})" if lines else "") for k in lost[:8]]
+    lost = np.flatnonzero(rows < 0)
+    if lost.size:
+        names = [wanted[k].decode() + (f" (line {lines[k]})" if len(lines) else "") for k in lost[:8]]
         raise UnknownIdError(
             f"{where} names {count(len(lost), 'animal')} not in {coded.name}: {some(names, len(lost))}"
         )
@@ -43,26 +35,53 @@ def _listed_rows(coded: Coded, keep: Any, space: Workspace) -> Array:
 
 
 def reach(coded: Coded, rows: Array, depth: int | None, space: Workspace) -> Array:
-    """Return, for a parents-first pedigree, depth + 1 at `rows`, one less for each generation up, and else 0."""
-    left = space.table(len(coded), np.int32, of=3)
+    """Return depth + 1 at `rows`, one less for each generation up, and else 0. The rows may be in any order."""
+    sire, dam = (np.asarray(space.copy(coded[role], of=6)) for role in ("sire", "dam"))
+    left, queue = (space.table(len(coded), np.int32, of=6) for _ in range(2))
+    rows = np.unique(rows)
     left[rows] = len(coded) + 1 if depth is None else min(depth, len(coded)) + 1
-    animals, sires = (np.ascontiguousarray(coded.structure.paternity[name]) for name in ("animal", "sire"))
-    for low, high in reversed(space.spans(len(coded))):
-        part = slice(*np.searchsorted(animals, [low, high]))
-        kernels.reach_up(low, coded["sire"][low:high], coded["dam"][low:high], animals[part], sires[part], left)
+    queue[: len(rows)] = rows
+    animals, candidates = (np.ascontiguousarray(coded.structure.paternity[name]) for name in ("animal", "sire"))
+    kernels.reach_up(sire, dam, animals, candidates, queue, len(rows), left)
     return left
 
 
+def _used_groups(coded: Coded, dropped: Array, space: Workspace) -> Array:
+    """Flag the groups that are a parent of an animal that stays."""
+    groups, paternity = coded.structure.groups, coded.structure.paternity
+    used = np.zeros(groups, bool)
+
+    def use(parents: Array) -> None:
+        used[parents[(parents >= 0) & (parents < groups)]] = True
+
+    use(paternity["sire"][~dropped[paternity["animal"]]])
+    for low, high in space.spans(len(coded)):
+        for role in ("sire", "dam"):
+            use(coded[role][low:high][~dropped[low:high]])
+    return used
+
+
+def _count_unlisted(coded: Coded, space: Workspace) -> int:
+    if "line" not in coded.columns:
+        return 0
+    animals = space.spans(len(coded), coded.structure.first_animal)
+    return sum(int(np.count_nonzero(coded["line"][low:high] == 0)) for low, high in animals)
+
+
 def prune(coded: Coded, keep: Any, depth: int | None, space: Workspace) -> Coded:
-    """Keep the listed animals and their ancestors up to `depth` generations back; other parents become unknown."""
+    """Keep the listed animals and their ancestors up to `depth` generations back; other parents become unknown.
+
+    Groups and metafounders are no ancestors: a link to one stays at any depth. A group that is left empty goes.
+    """
+    structure = coded.structure
     dropped = reach(coded, _listed_rows(coded, keep, space), depth, space) == 0
-    dropped[: coded.structure.first_animal] = False
-    kept = keep_rows(coded.with_columns(generation=None), dropped, space)
-    notes.note(f"{coded.name}: kept {len(kept):,} of {count(len(coded), 'animal')}")
-    if "line" not in kept.columns:
-        return replace(kept, added=0)
-    unlisted = sum(
-        np.count_nonzero(kept["line"][low:high] == 0)
-        for low, high in space.spans(len(kept), kept.structure.first_animal)
-    )
-    return replace(kept, added=int(unlisted))
+    if dropped[structure.first_animal :].all():
+        raise DataError(f"the list to keep names only groups or metafounders of {coded.name}, and no animal")
+    dropped[: structure.metafounders] = False
+    if structure.groups:
+        dropped[: structure.groups] = ~_used_groups(coded, dropped, space)
+    kept = keep_rows(coded, dropped, space)
+    kept = replace(kept, structure=replace(kept.structure, groups=int(np.sum(~dropped[: structure.groups]))))
+    before, after = len(coded) - structure.first_animal, len(kept) - kept.structure.first_animal
+    notes.note(f"{coded.name}: kept {after:,} of {count(before, 'animal')}")
+    return replace(kept, added=_count_unlisted(kept, space))

@@ -8,11 +8,11 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.errors import DataError, UsageError
 from ainvstore.pedigree import options as opt
-from ainvstore.pedigree import unlisted, variants
+from ainvstore.pedigree import unknown_parents, unlisted, variants
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.coding import code
 from ainvstore.pedigree.options import ReadOptions
-from ainvstore.pedigree.ordering import order
+from ainvstore.pedigree.ordering import order, without_loops
 from ainvstore.pedigree.plink import read_fam
 from ainvstore.pedigree.problems import Findings
 from ainvstore.pedigree.pruning import prune
@@ -45,7 +45,7 @@ def read_rows(
     if known is None:
         if roles.renadd and not opt.given(options) & {"groups", "metafounders"}:
             coded = unlisted.drop_renadd_groups(coded, space, findings)
-        coded = variants.apply(coded, options, clones, space)
+        coded = variants.declare(coded, options, clones, space)
         unlisted.warn_of_codes(coded, space, findings)
         unlisted.warn_of_slips(coded, coded, space, findings)
         if _FOOTER.fullmatch(coded.label(len(coded) - 1)):
@@ -55,27 +55,48 @@ def read_rows(
     return coded, opened.digest()
 
 
-def arrange(coded: Coded, options: ReadOptions, space: Workspace, findings: Findings) -> Coded:
-    """Put parents first, and prune."""
-    coded = order(coded, space, findings, options.get("break_loops", False))
-    findings.stop_at_errors(coded.name)
+def complete(coded: Coded, options: ReadOptions, space: Workspace, findings: Findings) -> Coded:
+    """Prune, break loops, and only then fill in the unknown parents, as if the file had been cut by hand."""
     if options.get("keep") is not None:
-        coded = order(prune(coded, options["keep"], options.get("depth"), space), space, findings, False)
+        coded = prune(coded, options["keep"], options.get("depth"), space)
+    if options.get("break_loops"):
+        coded = without_loops(coded, space, findings)
+    return unknown_parents.fill(coded, space)
+
+
+def _parents_first(coded: Coded, space: Workspace, findings: Findings) -> Coded:
+    coded = order(coded, space, findings, break_loops=False)
+    findings.stop_at_errors(coded.name)
     return coded
+
+
+def arrange(coded: Coded, options: ReadOptions, space: Workspace, findings: Findings) -> Coded:
+    """Complete the pedigree, and put parents first."""
+    return _parents_first(complete(coded, options, space, findings), space, findings)
 
 
 def arrange_in_memory(
     coded: Coded, options: ReadOptions, space: Workspace, findings: Findings
 ) -> tuple[Coded, Array | None]:
     """Also return the new row of each row that is kept, in the input's order, or None if none has moved."""
-    coded = arrange(coded.with_columns(input_row=np.arange(len(coded), dtype=np.int32)), options, space, findings)
+    coded = complete(coded, options, space, findings)
+    coded = _parents_first(coded.with_columns(input_row=np.arange(len(coded), dtype=np.int32)), space, findings)
     origin = np.asarray(coded["input_row"])
     return coded.with_columns(input_row=None), None if np.all(origin[1:] > origin[:-1]) else np.argsort(origin)
 
 
 def adapt(coded: Coded, options: ReadOptions, space: Workspace) -> Coded:
-    """Prune a pedigree that has been read already. How its file was read cannot be changed."""
+    """Prune a pedigree that has been read already. How its file was read cannot be changed.
+
+    Generations are counted again, so that a store whose parents were edited can be built anew.
+    """
     opt.validate(options)
-    for name in sorted(opt.given(options) - {"keep", "depth", "break_loops"}):
-        raise UsageError(f"{opt.flag(name)} applies when a pedigree file is read, and {coded.name} is read already")
-    return arrange(coded, options, space, Findings()) if options.get("keep") is not None else coded
+    too_late = sorted(opt.given(options) - {"keep", "depth", "break_loops"})
+    if too_late:
+        raise UsageError(
+            f"{opt.flag(too_late[0])} applies when a pedigree file is read, and {coded.name} is read already"
+        )
+    coded = coded.with_columns(generation=None)
+    if options.get("keep") is None:
+        return _parents_first(coded, space, Findings())
+    return arrange(unknown_parents.reopen(coded, space), options, space, Findings())

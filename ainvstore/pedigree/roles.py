@@ -156,8 +156,14 @@ def find_roles(table: Table, options: ReadOptions, with_sex: bool) -> Roles:
 
 
 def animal_column(table: Table) -> int:
-    """Return the column of a side table that holds the animals: the one so named, or else the first."""
-    return (_matching("id", table.names or []) or [0])[0]
+    """Return the column of a side table that holds the animals: the one so named, or else the first with a name.
+
+    R and pandas write their row numbers first, under no name.
+    """
+    names = table.names or []
+    if named := _matching("id", names):
+        return named[0]
+    return 1 if len(names) == 2 and not names[0] else 0
 
 
 def paternity_columns(table: Table) -> list[int]:

@@ -1,19 +1,27 @@
 """The variants of A, as changes to a coded pedigree that is still in the input's order."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ainvstore import notes
 from ainvstore.errors import DataError
 from ainvstore.pedigree import base_population, labels
-from ainvstore.pedigree.coded import PATERNITY, Coded, append_founders, followed, keep_rows
+from ainvstore.pedigree.coded import (
+    PATERNITY,
+    Coded,
+    UnknownParents,
+    append_founders,
+    followed,
+    keep_rows,
+    merged_candidates,
+)
 from ainvstore.pedigree.options import ReadOptions, name_list
 from ainvstore.pedigree.roles import paternity_columns
 from ainvstore.tables.columns import read_numbers, read_text, recogniser
 from ainvstore.tables.opening import open_table
-from ainvstore.tables.table import MISSING_CODES, Dialect
+from ainvstore.tables.table import MISSING_CODES, Dialect, Table
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
@@ -21,49 +29,84 @@ from ainvstore.workspace.vectors import Array
 _TOLERANCE = 1e-6  # of a sum of probabilities, which is then scaled to 1
 
 
-def _paternity(coded: Coded, source: Any, space: Workspace) -> Coded:
-    """Give animals their candidate sires. A candidate without a row is added, like any parent."""
+class _Candidates(NamedTuple):
+    """The rows of a table of candidate sires. An unknown sire is an empty label."""
+
+    table: Table
+    lines: list[int]
+    animals: Array
+    sires: Array
+    chances: Array
+
+    def fault(self, k: int, cause: str) -> DataError:
+        return DataError(f"{self.table.place(self.lines[k])}: {cause}")
+
+
+def _read_candidates(source: Any) -> _Candidates:
     with open_table(source, Dialect(), recogniser(["animal", "id", "sire", "probability"]), 3) as table:
         (animals, sires, texts), lines = read_text(table, paternity_columns(table))
         chances = read_numbers(table, "probability", texts, lines)
-    rows = coded.find(labels.encode(animals), space, by_value=True)
-    for k, (row, name, chance) in enumerate(zip(rows.tolist(), sires, chances.tolist(), strict=True)):
-        cause = f"{animals[k]} is not in {coded.name}" if row < coded.structure.first_animal else ""
-        cause = cause or (f"the probability {chance} is not between 0 and 1" if not 0 <= chance <= 1 else "")
-        cause = cause or (
-            "a candidate cannot be unknown; give it an ID" if not name or name.lower() in MISSING_CODES else ""
-        )
-        if cause:
-            raise DataError(f"{table.place(lines[k])}: {cause}")
-    totals = np.bincount(rows, chances)[rows] if len(rows) else chances
-    for k in np.flatnonzero(np.abs(totals - 1) > _TOLERANCE).tolist():
-        raise DataError(
-            f"{table.place(lines[k])}: the probabilities of {animals[k]}'s sires sum to {totals[k]:.7g}, not 1"
-        )
-    names = labels.encode(sires)
-    new = np.array(list(dict.fromkeys(names[coded.find(names, space, by_value=True) < 0].tolist())), "S")
-    if len(new):
-        front = np.r_[: coded.structure.first_animal + coded.added, len(coded) : len(coded) + len(new)]
-        coded = append_founders(coded, new, space)
-        coded = replace(keep_rows(coded, np.zeros(len(coded), bool), space, front), added=coded.added + len(new))
-        rows = coded.find(labels.encode(animals), space, by_value=True)
-    paternity = np.empty(len(rows), PATERNITY)
-    paternity["animal"], paternity["sire"], paternity["probability"] = (
-        rows,
-        coded.find(names, space, True),
-        chances / totals,
-    )
-    sire = np.asarray(space.copy(coded["sire"]))
-    agrees = np.isin(rows, rows[sire[rows] == paternity["sire"]]) | (sire[rows] < coded.structure.first_animal)
-    for k in np.flatnonzero(~agrees).tolist():
-        has = f"{coded.describe(rows[k])} has sire {coded.label(sire[rows[k]])}"
-        raise DataError(f"{table.place(lines[k])}: {has} in {coded.name}, who is not among these candidates")
-    order = np.lexsort((paternity["sire"], rows))
-    for k in order[1:][(np.diff(rows[order]) == 0) & (np.diff(paternity["sire"][order]) == 0)]:
-        raise DataError(f"{table.place(lines[k])}: {sires[k]} is listed twice as a sire of {animals[k]}")
-    sire[rows] = -1
-    structure = replace(coded.structure, paternity=paternity[order][chances[order] > 0])
-    return replace(coded.with_columns(sire=space.copy(sire)), structure=structure)
+    sires = ["" if name.lower() in MISSING_CODES else name for name in sires]
+    return _Candidates(table, lines, labels.encode(animals), labels.encode(sires), chances)
+
+
+def _scaled_chances(given: _Candidates, rows: Array, coded: Coded) -> Array:
+    """Return probabilities that sum to exactly 1 for each animal; `rows` has the animals' rows."""
+    strangers = np.flatnonzero(rows < coded.structure.first_animal)
+    if strangers.size:
+        raise given.fault(strangers[0], f"{given.animals[strangers[0]].decode()} is not in {coded.name}")
+    impossible = np.flatnonzero((given.chances < 0) | (given.chances > 1))
+    if impossible.size:
+        raise given.fault(impossible[0], f"the probability {given.chances[impossible[0]]} is not between 0 and 1")
+    totals = np.bincount(rows, given.chances)[rows]
+    uneven = np.flatnonzero(np.abs(totals - 1) > _TOLERANCE)
+    if uneven.size:
+        k = uneven[0]
+        raise given.fault(k, f"the probabilities of {given.animals[k].decode()}'s sires sum to {totals[k]:.7g}, not 1")
+    scaled: Array = given.chances / totals
+    return scaled
+
+
+def _with_unlisted_sires(coded: Coded, sires: Array, space: Workspace) -> Coded:
+    """Add the candidates that have no row, after the parents that were added already."""
+    unlisted = sires[(coded.find(sires, space, by_value=True) < 0) & (sires != b"")]
+    new = np.array(list(dict.fromkeys(unlisted.tolist())), "S")
+    if not len(new):
+        return coded
+    front = np.r_[: coded.structure.first_animal + coded.added, len(coded) : len(coded) + len(new)]
+    longer = append_founders(coded, new, space)
+    return replace(keep_rows(longer, np.zeros(len(longer), bool), space, front), added=coded.added + len(new))
+
+
+def _refuse_contradictions(given: _Candidates, paternity: Array, listed_sire: Array, coded: Coded) -> None:
+    """`listed_sire` is the sire that the pedigree gives to the animal of each candidate."""
+    animals, sires = paternity["animal"], paternity["sire"]
+    agrees = np.isin(animals, animals[listed_sire == sires]) | (listed_sire < coded.structure.first_animal)
+    if not agrees.all():
+        k = int(np.argmin(agrees))
+        has = f"{coded.describe(animals[k])} has sire {coded.label(listed_sire[k])}"
+        raise given.fault(k, f"{has} in {coded.name}, who is not among these candidates")
+    order = np.lexsort((sires, animals))
+    repeats = order[1:][(np.diff(animals[order]) == 0) & (np.diff(sires[order]) == 0) & (sires[order[1:]] >= 0)]
+    if repeats.size:
+        k = repeats[0]
+        raise given.fault(k, f"{given.sires[k].decode()} is listed twice as a sire of {given.animals[k].decode()}")
+
+
+def _paternity(coded: Coded, source: Any, space: Workspace) -> Coded:
+    """Give animals their candidate sires. A candidate without a row is added, like any parent."""
+    given = _read_candidates(source)
+    coded = _with_unlisted_sires(coded, given.sires, space)
+    paternity = np.empty(len(given.animals), PATERNITY)
+    paternity["animal"] = rows = coded.find(given.animals, space, by_value=True)
+    paternity["sire"] = coded.find(given.sires, space, by_value=True)
+    paternity["probability"] = _scaled_chances(given, rows, coded)
+    sire = space.copy(coded["sire"])
+    _refuse_contradictions(given, paternity, np.asarray(sire)[rows], coded)
+    np.asarray(sire)[rows] = -1
+    known = paternity[(paternity["probability"] > 0) & (paternity["sire"] >= 0)]
+    structure = replace(coded.structure, paternity=merged_candidates(known))
+    return replace(coded.with_columns(sire=sire), structure=structure)
 
 
 def _genotypes(coded: Coded, names: list[str], space: Workspace) -> Array:
@@ -109,26 +152,23 @@ def _clones(coded: Coded, names: list[str], space: Workspace) -> Coded:
             f"{coded.name}: {coded.describe(row)} is a clone of {stands}; give the relationships for {stands}"
         )
     paternity["sire"] = genotype[paternity["sire"]]
-    pairs, which = np.unique(paternity[["animal", "sire"]], return_inverse=True)
-    joined = np.empty(len(pairs), PATERNITY)
-    joined["animal"], joined["sire"] = pairs["animal"], pairs["sire"]
-    joined["probability"] = np.bincount(which, paternity["probability"], len(pairs))
     ids, rows = np.asarray(coded["id"])[copies], genotype[copies].astype(np.int64)
-    structure = replace(coded.structure, paternity=joined, clone_ids=ids, clone_rows=rows)
+    structure = replace(coded.structure, paternity=merged_candidates(paternity), clone_ids=ids, clone_rows=rows)
     notes.note(f"{coded.name}: {count(len(copies), 'ID')} are clones, and share their genotype's row")
     return keep_rows(replace(merged, structure=structure), dropped, space)
 
 
-def apply(coded: Coded, options: ReadOptions, clone_names: list[str], space: Workspace) -> Coded:
-    """Apply the variants that the options ask for."""
+def declare(coded: Coded, options: ReadOptions, clone_names: list[str], space: Workspace) -> Coded:
+    """Mark the rows that the options name. This sees the whole file, before anything is pruned."""
     if options.get("groups") is not None:
         coded = base_population.named_groups(coded, name_list(options["groups"]), space)
     if options.get("paternity") is not None:
         coded = _paternity(coded, options["paternity"], space)
-    if (years := options.get("group_years")) is not None:
-        coded = base_population.groups_by_year(coded, years, space)
     if options.get("metafounders") is not None:
         coded = base_population.metafounders(coded, options["metafounders"], space)
     if options.get("founders") is not None:
         coded = base_population.related_founders(coded, options["founders"], space)
+    if (years := options.get("group_years")) is not None:
+        structure = replace(coded.structure, unknown_parents=UnknownParents.YEAR_GROUPS, group_years=int(years))
+        coded = replace(coded, structure=structure)
     return _clones(coded, clone_names, space) if "clone" in coded.columns else coded

@@ -4,7 +4,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +16,8 @@ from ainvstore.tables.frames import FrameTable, ParquetTable
 from ainvstore.tables.table import Dialect, Recogniser, Table
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_PARQUET_MARK = b"PAR1\x15"
+_ZIP_MARK = b"PK\x03\x04"
 _UNREADABLE = {
     HDF5_MARK: "an HDF5 file, not a table",
     b"\xd0\xcf\x11\xe0": "an old .xls workbook; save it as xlsx or CSV",
@@ -51,11 +53,48 @@ def _frame(source: Any) -> Table:
     raise UsageError(f"expected a path, a data frame, an Arrow table or a dict of columns, not {type(source).__name__}")
 
 
+class TableFile:
+    """An open file that can be read as a table more than once, with different dialects. A pipe has been spooled."""
+
+    def __init__(self, file: IO[bytes], name: str, spool: Callable[[], IO[bytes]]) -> None:
+        self.file, self.name, self._spool = file, name, spool
+        self._sheets: dict[str | None, IO[bytes]] = {}
+        file.seek(0)
+        head = file.read(len(HDF5_MARK))
+        for mark, what in _UNREADABLE.items():
+            if head.startswith(mark):
+                raise DataError(f"{name} is {what}")
+        self.is_parquet = head.startswith(_PARQUET_MARK)
+        self.is_workbook = head.startswith(_ZIP_MARK)
+        self.is_text = not (self.is_parquet or self.is_workbook)
+
+    def table(self, dialect: Dialect, recognise: Recogniser, least: int) -> Table:
+        if self.is_parquet:
+            return ParquetTable(self.file, self.name)
+        if self.is_workbook:
+            as_csv = replace(dialect, separator=",", encoding=None)
+            return TextTable(self._sheet(dialect.sheet), self.name, as_csv, recognise, least, "row")
+        if dialect.sheet is not None:
+            raise UsageError(f"--sheet is for xlsx workbooks, and {self.name} is not one")
+        return TextTable(self.file, self.name, dialect, recognise, least)
+
+    def _sheet(self, sheet: str | None) -> IO[bytes]:
+        """Return a workbook's sheet as comma-separated text."""
+        from ainvstore.tables.spreadsheet import copy_sheet
+
+        if sheet not in self._sheets:
+            text = self._spool()
+            copy_sheet(self.file, self.name, sheet, text)
+            self._sheets[sheet] = text
+        return self._sheets[sheet]
+
+
 @contextmanager
-def open_table(
-    source: Any, dialect: Dialect, recognise: Recogniser, least: int, scratch: Path | None = None
-) -> Iterator[Table]:
-    """Open a path, "-" for standard input, or a table in memory. A file's kind is told from its first bytes."""
+def open_source(source: Any, scratch: Path | None = None) -> Iterator[TableFile | Table]:
+    """Open a path, "-" for standard input, or a table in memory. What is open already is passed through."""
+    if isinstance(source, TableFile):
+        yield source
+        return
     if not is_path(source):
         yield _frame(source)
         return
@@ -70,20 +109,19 @@ def open_table(
         except OSError as error:
             raise DataError(f"{name} cannot be read: {error.strerror}") from None
         if source == "-" or not file.seekable():
-            shutil.copyfileobj(file, file := spool())
-        file.seek(0)
-        head = file.read(8)
-        for mark, what in _UNREADABLE.items():
-            if head.startswith(mark):
-                raise DataError(f"{name} is {what}")
-        if head.startswith(b"PAR1\x15"):
-            yield ParquetTable(file, name)
-        elif head.startswith(b"PK\x03\x04"):
-            from ainvstore.tables.spreadsheet import copy_sheet
+            pipe, file = file, spool()
+            shutil.copyfileobj(pipe, file)
+        yield TableFile(file, name, spool)
 
-            copy_sheet(file, name, dialect.sheet, text := spool())
-            yield TextTable(text, name, replace(dialect, separator=",", encoding=None), recognise, least, "row")
-        elif dialect.sheet is not None:
-            raise UsageError(f"--sheet is for xlsx workbooks, and {name} is not one")
-        else:
-            yield TextTable(file, name, dialect, recognise, least)
+
+def as_table(opened: TableFile | Table, dialect: Dialect, recognise: Recogniser, least: int) -> Table:
+    return opened if isinstance(opened, Table) else opened.table(dialect, recognise, least)
+
+
+@contextmanager
+def open_table(
+    source: Any, dialect: Dialect, recognise: Recogniser, least: int, scratch: Path | None = None
+) -> Iterator[Table]:
+    """Open any source as a table of `least` columns or more. A file's kind is told from its first bytes."""
+    with open_source(source, scratch) as opened:
+        yield as_table(opened, dialect, recognise, least)
