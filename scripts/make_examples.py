@@ -39,3 +39,5 @@ folder = Path(__file__).parents[1] / "examples"
 rows = [f"{name},{animal['sire']},{animal['dam']},{animal['sex']},{animal['born']}" for name, animal in herd.items()]
 (folder / "herd.csv").write_text("\n".join(["id,sire,dam,sex,born", *rows, ""]))
 (folder / "weights.csv").write_text("\n".join([*weights, ""]))
+changes = ["M25-01,M21-29,F22-19,M,2025", "F25-02,M20-04,F20-16,F,2025", "F24-26,,F22-19,F,2024"]
+(folder / "changes.csv").write_text("\n".join(["id,sire,dam,sex,born", *changes, ""]))

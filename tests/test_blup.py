@@ -231,3 +231,76 @@ def test_bad_variances_name_the_place(small):
     )
     assert "2 × 2 matrix" in small(two, traits="y,z", status=2).err
     assert "decimal point" in small(two, variances=("1,5", "2"), status=2).err
+
+
+def polynomial_fit(ped, records, x, degree, **options):
+    powers = {f"x{k}": x**k for k in range(1, degree + 1)}
+    return fit(ped, records.assign(**powers), 2, covariates=list(powers), **options)
+
+
+@pytest.mark.parametrize("way", WAYS[:3], ids=str)
+@pytest.mark.parametrize(
+    ("degree", "origin", "span", "unit"),
+    [(3, 2010, 10, 1), (4, 2010, 10, 1), (2, 2_460_000, 30, 1), (3, 45_000, 365, 1), (3, 2010, 10, 2.0**-200)],
+)
+def test_shifting_or_scaling_a_covariate_changes_nothing(degree, origin, span, unit, way):
+    (sire, dam), (records, x, z) = random_parents(1, SIZE), simulate(7, 2, 0.2)
+    steps = np.random.default_rng(0).integers(span, size=len(records))
+    steps[records.y2.notna()] //= 2  # the second trait sees other values than the first
+    design = np.c_[x[:, :5], np.vander(steps / span - 0.3, degree + 1)[:, :-1]]
+    expected = gls(records, design, [(z, tabular(sire, dam), G)], R)[1][0]
+    result = polynomial_fit(table(sire, dam), records, (origin + steps) * float(unit), degree, **way)
+    assert_close(result.breeding_values, expected, 1e-3 if degree == 4 else 1e-5)
+    assert all(result.fixed[f"x{k}"][1].all() for k in range(1, degree + 1))
+
+
+def test_a_covariate_that_only_rounding_sets_apart_is_confounded():
+    ped, (records, _, _) = table(*random_parents(1, SIZE)), simulate(6, 2, 0.2)
+    of_herd = records.herd.map({"x": 0.1, "y": 1e6 / 3, "z": 0.7, "w": 5.1}) + records.sex / 7
+    written = [float(f"{value:.15g}") for value in records.age / 365.25 + 1990]
+    result = fit(ped, records.assign(years=written, of_herd=of_herd), 2, covariates="age,years,of_herd")
+    assert_close(result.breeding_values, fit(ped, records, 2).breeding_values, 1e-7)
+    assert not any(result.fixed[name][1].any() for name in ("years", "of_herd"))
+
+
+def grouped_herds(herds, groups="G1,G2,G3", sires="G1 G1 G2 G2 G3 G3", dams=None):
+    ped = {"id": list("abcdef"), "sire": sires.split(), "dam": (dams or sires).split()}
+    records = {"id": list("abcdef"), "herd": list(herds), "y": [3, 5, 4, 9, 1, 6]}
+    model = {"animal": "id", "traits": "y", "factors": "herd", "var_animal": 1, "var_residual": 2}
+    return ainvstore.blup(ainvstore.read_pedigree(ped, groups=groups), records, **model).breeding_values[:, 0]
+
+
+def test_a_group_that_is_confounded_with_a_herd_gets_a_warning():
+    with pytest.warns(ainvstore.AinvstoreWarning, match="Rankings depend on the order of the groups.*G2, group G3"):
+        grouped_herds("xyxyzz")
+
+
+@pytest.mark.parametrize("parents", [{}, {"sires": "G1 G1 G1 G3 G3 G3", "dams": "G2 G2 G2 G3 G3 G3"}])
+def test_groups_whose_order_moves_all_animals_alike_get_none(parents):
+    difference = grouped_herds("xyyzzx", **parents) - grouped_herds("xyyzzx", "G3,G2,G1", **parents)
+    assert np.ptp(difference) < 1e-8
+
+
+@pytest.mark.parametrize("at_once", [1, 7, 32])
+def test_many_groups_in_blocks(at_once, monkeypatch):
+    monkeypatch.setattr("ainvstore.mme.memory._MOST_GROUPS_AT_ONCE", at_once)
+    rng, groups, size = np.random.default_rng(0), 70, 400
+    sire, dam = (
+        np.r_[[-1] * groups, np.where(p < 0, rng.integers(groups, size=size), p + groups)]
+        for p in random_parents(0, size, 0.7)
+    )
+    columns = {name: cells[groups:] for name, cells in table(sire, dam).items()}
+    ped = ainvstore.read_pedigree(columns, groups=[f"a{g}" for g in range(groups)])
+    records = pd.DataFrame({"id": columns["id"], "herd": rng.integers(9, size=size), "y1": rng.normal(size=size)})
+    q, z = ainvstore.group_contributions(ped)[:, :-1], np.eye(groups + size)[groups:]
+    x = np.c_[pd.get_dummies(records.herd).to_numpy(float), z @ q]
+    a = tabular(sire, dam, base=np.zeros((groups, groups)))
+    fixed, predictions, _ = gls(records, x, [(z, a, G[:1, :1])], R[:1, :1])
+    result = fit(ped, records, 1, factors="herd", covariates=None)
+    assert_close(result.breeding_values, (predictions[0] + q @ fixed[9:])[groups:], 1e-7)
+
+
+def test_repeated_records_without_a_permanent_effect_are_noted(small):
+    assert "repeated records of 1 animal are" in small("id,y\n1,1\n1,2\n2,5\n").err
+    assert "repeated" not in small("id,y\n1,1\n1,2\n2,5\n", "--var-permanent", "1").err
+    assert "repeated" not in small("id,y,z\n1,1,\n1,,2\n2,5,3\n", traits="y,z", variances=["1,0;0,1"] * 2).err

@@ -11,7 +11,7 @@ from definitions import random_parents, table, write_csv
 
 import ainvstore
 from ainvstore import notes
-from ainvstore.store.files import beside
+from ainvstore.paths import beside
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these use POSIX signals and limits")
 

@@ -29,6 +29,7 @@ LAYERS = [
     "store",
     "pedigree",
     "tables",
+    "outputs",
     "workspace",
     "kernels",
 ]
@@ -89,7 +90,7 @@ def test_every_flag_is_in_the_manual():
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", "docs/structures.md", "docs/blup.md", "docs/exports.md"]
+    "page", ["README.md", "docs/python.md", "docs/structures.md", "docs/blup.md", "docs/exports.md", "docs/updates.md"]
 )
 def test_the_examples_of_a_page_run(page, cli, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -6,10 +6,10 @@ import numpy as np
 from definitions import assert_close, random_parents, table, tabular
 
 import ainvstore
-from ainvstore.effects.factors import Csr
 from ainvstore.reporting.statistics import gather
 from ainvstore.store.reader import open_reader
 from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.sparse import Csr
 
 
 def test_figures_follow_their_definitions(chunks, tmp_path):
@@ -17,7 +17,9 @@ def test_figures_follow_their_definitions(chunks, tmp_path):
     born, f = 2000 + np.arange(60) // 20, np.diag(tabular(sire, dam)) - 1
     store = ainvstore.build(table(sire, dam, born=born), tmp_path / "s.h5")
     with open_reader(store) as reader, Workspace() as space:
-        found = gather(reader.coded(), reader.vector("pedigree/inbreeding"), Csr(*reader.inverse("additive")), space)
+        found = gather(
+            reader.coded(space), reader.vector("pedigree/inbreeding"), Csr(*reader.inverse("additive")), space
+        )
     depth = ainvstore.get_matrix(store, "T").sum(axis=1) - 1
     assert found.periods.tolist() == [2000, 2001, 2002]
     assert_close(

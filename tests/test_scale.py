@@ -126,3 +126,24 @@ def test_the_default_budget_respects_a_container_or_job(membership, files, varia
         monkeypatch.setenv(name, value)
     assert budget.memory_limit(tmp_path, tmp_path / "membership") == limit
     assert not variables or budget.Budget.of().total == limit // 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the memory meter reads /proc")
+def test_the_budget_that_blup_suggests_works_and_holds(cli, tmp_path):
+    import peak_memory
+
+    size, rng = 100_000, np.random.default_rng(0)
+    parents = make_pedigree.parents("dairy", size, np.arange(1, size + 1))
+    sire, dam = (
+        np.where(p > 0, p.astype(str), np.char.add("G", rng.integers(600, size=size).astype(str))) for p in parents
+    )
+    ainvstore.build({"id": np.arange(1, size + 1), "sire": sire, "dam": dam}, "s.h5", groups="G*")
+    rows = rng.integers(1, size + 1, 300_000)
+    write_csv(tmp_path / "r.csv", {"id": rows, "herd": rows % 60_000 // 2, "y": rng.integers(99, size=len(rows))})
+    command = "blup s.h5 r.csv --animal id --trait y --factors herd --var-animal 1 --var-residual 3 -o ebv.csv"
+    command = [*command.split(), "--tolerance", "1e-3", "--memory"]
+    suggested = {re.search(r"--memory (\d+)MB", cli(*command, low, status=1).err)[1] for low in ("10MB", "256MB")}
+    assert len(suggested) == 1
+    enough = int(suggested.pop())
+    status, _, private, _ = peak_memory.measure([sys.executable, "-m", "ainvstore", *command, f"{enough}MB"])
+    assert (status, private <= enough) == (0, True)

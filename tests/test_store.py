@@ -44,8 +44,8 @@ def test_the_schema_page_lists_every_dataset_and_attribute(tmp_path):
     options = {"clones": "k", "selfing": "n", "marker_origin": "o,p", "founders": (["s"], [[1.5]])}
     ainvstore.build(columns, tmp_path / "s.h5", paternity={"id": ["z"], "sire": ["s"], "p": [1]}, **options)
     found = set()
-    with h5py.File(tmp_path / "s.h5") as file:
-        for group in (file, file["pedigree"], file["structure"], file["effects/additive"]):
+    with h5py.File(tmp_path / "s.h5") as file, h5py.File(ROOT / "tests/data/format-1.1.h5") as updated:
+        for group in (file, file["pedigree"], file["structure"], file["effects/additive"], updated["undo"]):
             found |= {(f"@{name}", None) for name in group.attrs}
             for name, node in group.items():
                 if isinstance(node, h5py.Dataset):

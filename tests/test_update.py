@@ -1,12 +1,29 @@
 """An updated store equals a rebuilt one."""
 
+import shutil
+import tempfile
+from pathlib import Path
+
+import h5py
 import numpy as np
 import pytest
+from conftest import ROOT
 from definitions import assert_additive, assert_close, random_parents, table, tabular, write_csv
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 
 import ainvstore
+from ainvstore.coancestry import methods
+from ainvstore.coancestry.frontier import Frontier
+from ainvstore.coancestry.waves import Waves
 from ainvstore.store import schema
 
 
@@ -110,3 +127,159 @@ def test_a_pedigree_or_store_as_the_changes(tmp_path):
         store = ainvstore.update(store, kind({"id": ["y"], "sire": ["x"], "dam": ["e"]}))
         assert (store.ids.tolist(), store.sire.tolist()) == (["s", "d", "x", "e", "y"], [-1, -1, 0, -1, 2])
         assert "y" in store.levels("dominance")
+
+
+class Chain(RuleBasedStateMachine):
+    """A store and the same pedigree as a dict. Animal k may have any lower numbers as parents, but the animals join
+    in any order, so corrections also put parents after their offspring."""
+
+    SIZE = 12
+    animals = st.integers(0, SIZE - 1)
+    choices = st.integers(0, 10**6)
+
+    def __init__(self, method):
+        super().__init__()
+        self.method, self.folder = method, tempfile.TemporaryDirectory()
+        self.path, self.parents, self.before = Path(self.folder.name) / "s.h5", {}, None
+
+    def teardown(self):
+        self.folder.cleanup()
+
+    def _columns(self, rows):
+        self.parents |= {p: (-1, -1) for pair in rows.values() for p in pair if p >= 0 and p not in self.parents}
+        self.parents |= rows
+        cells = zip(*((k, *pair) for k, pair in rows.items()), strict=True)
+        names = [[f"a{k}" if k >= 0 else None for k in column] for column in cells]
+        return dict(zip(("id", "sire", "dam"), names, strict=True))
+
+    def _update(self, rows):
+        before = dict(self.parents), ainvstore.open(self.path).ids.tolist()
+        ainvstore.update(self.path, self._columns(rows))
+        if before[0] != self.parents:
+            self.before = before
+
+    @staticmethod
+    def _drawn(animal, seed):
+        return tuple(np.random.default_rng([animal, seed]).integers(max(animal - 4, -1), animal, 2).tolist())
+
+    @initialize(animals=st.sets(animals, min_size=4), seed=choices)
+    def build(self, animals, seed):
+        ainvstore.build(self._columns({k: self._drawn(k, seed) for k in animals}), self.path, method=self.method)
+
+    @rule(animal=animals, seed=choices)
+    def add_or_correct_one(self, animal, seed):
+        self._update({animal: self._drawn(animal, seed)})
+
+    @rule(animals=st.sets(animals, min_size=2, max_size=4), seed=choices)
+    def add_or_correct_several(self, animals, seed):
+        self._update({k: self._drawn(k, seed) for k in animals})
+
+    @rule(which=choices, kept=st.sampled_from([(True, False), (False, True), (False, False)]))
+    def remove_parents(self, which, kept):
+        animal = sorted(self.parents)[-1 - which % len(self.parents) // 2]
+        self._update({animal: tuple(np.where(kept, self.parents[animal], -1).tolist())})
+
+    @precondition(lambda self: self.before is not None)
+    @rule()
+    def undo(self):
+        (self.parents, ids), self.before = self.before, None
+        assert ainvstore.update(self.path, undo=True).ids.tolist() == ids
+
+    @invariant()
+    def equals_the_dense_definition(self):
+        store = ainvstore.open(self.path)
+        rows = [int(label[1:]) for label in store.ids]
+        assert sorted(rows) == sorted(self.parents)
+        a = tabular(*zip(*(self.parents.get(k, (-1, -1)) for k in range(self.SIZE)), strict=True))[np.ix_(rows, rows)]
+        assert_close(store.inbreeding, np.diag(a) - 1, 1e-12)
+        assert_close(store.ainv(), np.linalg.inv(a))
+        assert store.log_det_a == pytest.approx(np.linalg.slogdet(a)[1])
+
+
+@pytest.mark.parametrize(
+    ("method", "plan"), [("auto", Waves), ("auto", Frontier), ("quaas", Waves), ("meuwissen-luo", Frontier)]
+)
+def test_any_chain_of_updates_equals_the_dense_definition(method, plan, chunks, monkeypatch):
+    monkeypatch.setattr(methods, "cheapest", plan)
+    run_state_machine_as_test(lambda: Chain(method), settings=settings(max_examples=8, stateful_step_count=12))
+
+
+@pytest.mark.parametrize("plan", [Waves, Frontier])
+def test_an_animal_whose_parent_becomes_unknown_is_not_inbred(plan, tmp_path, monkeypatch):
+    monkeypatch.setattr(methods, "cheapest", plan)
+    ainvstore.build({"id": ["C", "D"], "sire": ["A", "A"], "dam": ["B", "C"]}, tmp_path / "s.h5")
+    assert ainvstore.update(tmp_path / "s.h5", {"id": ["D"], "sire": ["A"], "dam": [None]}).inbreeding[-1] == 0
+
+
+@pytest.mark.parametrize("changes", ["old.h5", "q.csv"])
+def test_the_next_update_mends_a_store_that_1_0_0_corrected(changes, cli, tmp_path):
+    shutil.copy(ROOT / "tests/data/corrected-by-1.0.0.h5", "old.h5")
+    (tmp_path / "q.csv").write_text("id,sire,dam\nF,A,B\n")
+    assert "holds wrong values, from D on" in cli("export", "old.h5", "--format", "inbreeding", "-o", "-").err
+    assert "F of D (row 3) is 0.25, and must be 0.0" in cli("info", "old.h5", "--verify", status=1).err
+    assert "release 1.0.0 kept too little" in cli("update", "old.h5", "--undo", status=1).err
+    assert "all F is computed" in cli("update", "old.h5", changes).err
+    store = ainvstore.open("old.h5")
+    store.verify()
+    assert store.mendelian_variance[:5].tolist() == [1, 1, 0.5, 0.75, 0.5]
+    assert last_update(ainvstore.update(store, {"id": ["G"], "sire": ["A"], "dam": [0]}))["recomputed"] == 1
+
+
+def contents(path):
+    store = ainvstore.open(path)
+    store.verify()
+    info = store.info()
+    del info["provenance"]["created"], info["provenance"]["seconds"]
+    info["provenance"].setdefault("updates", [])
+    with h5py.File(path) as file:
+        births = file["pedigree/birth"][:].tolist() if "birth" in file["pedigree"] else None
+    return (
+        info,
+        births,
+        store.ids.tolist(),
+        store.sire.tolist(),
+        store.dam.tolist(),
+        store.ainv("gametic").data.tolist(),
+    )
+
+
+@pytest.mark.parametrize("born", [False, True])
+@pytest.mark.parametrize(
+    "rows", ["y,x,c,2020", "x,a,,", "a,new,-99,1990", "c,a,b,1999", "a,x,,", "a-name-that-is-much-longer,x,c,"]
+)
+def test_a_dry_run_changes_nothing_and_undo_takes_everything_back(rows, born, chunks, cli, tmp_path):
+    herd = {"id": ["c", "x", "w"], "sire": ["a", "a", "x"], "dam": ["b", "c", "c"]}
+    ainvstore.build(herd | ({"born": [2001, 0, 2003]} if born else {}), "s.h5", effects="gametic")
+    (tmp_path / "q.csv").write_text(f"id,sire,dam,born\n{rows}\n")
+    before, file = contents("s.h5"), (tmp_path / "s.h5").read_bytes()
+    tried = cli("update", "s.h5", "q.csv", "--break-loops", "--dry-run", "-q").err
+    assert ((tmp_path / "s.h5").read_bytes(), len(list(tmp_path.iterdir()))) == (file, 2)
+    assert (
+        cli("update", "s.h5", "q.csv", "--break-loops", "-q").err + "this was a dry run: s.h5 is unchanged\n" == tried
+    )
+    updated = contents("s.h5")
+    cli("update", "s.h5", "--undo", "--dry-run")
+    assert contents("s.h5") == updated != before
+    cli("update", "s.h5", "--undo")
+    assert contents("s.h5") == before
+    assert "nothing to undo" in cli("update", "s.h5", "--undo", status=1).err
+
+
+def test_only_the_latest_update_can_be_undone(cli):
+    ainvstore.build({"id": ["a"], "sire": [0], "dam": [0]}, "s.h5")
+    for name in "bc":
+        ainvstore.update("s.h5", {"id": [name], "sire": ["a"], "dam": [0]})
+    assert ainvstore.update("s.h5", undo=True).ids.tolist() == ["a", "b"]
+    assert "only the latest" in cli("update", "s.h5", "--undo", status=1).err
+    assert "takes no pedigree" in cli("update", "s.h5", "q.csv", "--undo", status=2).err
+    assert "needs a pedigree" in cli("update", "s.h5", status=2).err
+
+
+def test_the_frozen_store_of_format_1_1_opens_whole(tmp_path):
+    """Never write tests/data/format-1.1.h5 again."""
+    store = ainvstore.open(shutil.copy(ROOT / "tests/data/format-1.1.h5", tmp_path))
+    store.verify()
+    assert store.info()["format_version"] == [1, 1]
+    assert dict(zip(store.ids, store.inbreeding, strict=True)) == {"Z": 0, "A": 0, "B": 0, "C": 0.125, "D": 0.3125}
+    undone = ainvstore.update(store, undo=True)
+    assert (undone.ids.tolist(), undone.inbreeding.tolist()) == (list("ABCD"), [0, 0, 0, 0.25])

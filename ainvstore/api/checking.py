@@ -6,11 +6,12 @@ from typing import Any, Unpack
 
 from ainvstore import notes
 from ainvstore.errors import DataError
+from ainvstore.paths import is_hdf5
 from ainvstore.pedigree import reading
 from ainvstore.pedigree.doubts import find_doubts
 from ainvstore.pedigree.options import ReadOptions
 from ainvstore.pedigree.problems import Findings, Problem
-from ainvstore.store.reader import is_hdf5, open_reader
+from ainvstore.store.reader import open_reader
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace, temporary
 

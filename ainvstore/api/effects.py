@@ -12,15 +12,18 @@ from ainvstore.api.relationships import animals, view_of
 from ainvstore.api.view import frozen
 from ainvstore.effects import catalogue, custom, products
 from ainvstore.effects.assembler import lower_triangle
-from ainvstore.effects.factors import Csr, CsrFactors, Levelled, Rows
+from ainvstore.effects.factors import CsrFactors, Levelled
 from ainvstore.effects.interactions import warn_if_inbred
 from ainvstore.errors import DataError, ResourceError, UsageError
+from ainvstore.outputs.guard import CSV, Output, guard, inputs
+from ainvstore.outputs.writing import output
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.id_lists import read_ids
 from ainvstore.pedigree.matrices import cholesky
 from ainvstore.store.schema import ADDITIVE
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.sparse import Csr, Rows
 from ainvstore.workspace.vectors import Array, spans
 
 DENSE_LIMIT = 10_000  # animals
@@ -148,11 +151,11 @@ def _invert(matrix: Array, names: list[str], kind: str) -> Array:
 
 def write_dense(source: Any, path: str, kind: str, listed: str | None, inverse: bool, spreadsheet_safe: bool) -> None:
     """Write `get_nonadditive` as a square CSV table, for the animals in the file `listed` or for all."""
-    from ainvstore.exports.output import Lines, output, refuse_overwriting
+    from ainvstore.exports.lines import Lines
 
-    refuse_overwriting(path, source, listed)
     pedigree, csv = animals(source), Lines(",", spreadsheet_safe)
     with pedigree._view() as view:
+        guard([Output(path, CSV)], [*view.coded.origin.files, *inputs(listed)])
         groups = view.coded.structure.groups
         ids = view.shown(view.coded["id"])[groups:] if listed is None else read_ids(listed, view.coded, view.space).ids
     matrix = get_nonadditive(pedigree, kind, ids, inverse=inverse)

@@ -1,12 +1,13 @@
 """Breeding values."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any, Literal, Unpack
 
 import numpy as np
 
+from ainvstore import notes
 from ainvstore.api.relationships import animals
 from ainvstore.api.store import Store
 from ainvstore.api.view import Animals, View, frozen
@@ -14,15 +15,20 @@ from ainvstore.effects import gametic, products
 from ainvstore.errors import DataError, UsageError
 from ainvstore.mme import solvers
 from ainvstore.mme.fixed import indicators
+from ainvstore.mme.memory import Needs
 from ainvstore.mme.model import Model, Random, Solved
 from ainvstore.mme.records import Columns, Records, read_records
 from ainvstore.mme.terms import Stored
 from ainvstore.mme.variances import read_variance
+from ainvstore.outputs.guard import CSV, Output, Protected, guard, inputs
+from ainvstore.outputs.writing import output
+from ainvstore.paths import PathName
 from ainvstore.pedigree import labels
 from ainvstore.pedigree import options as opt
+from ainvstore.store.datasets import damaged
 from ainvstore.store.schema import ADDITIVE
 from ainvstore.wording import aligned, count
-from ainvstore.workspace.budget import Budget
+from ainvstore.workspace.budget import SMALLEST, Budget, parse_size
 from ainvstore.workspace.progress import Progress
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, spans
@@ -44,10 +50,19 @@ class Evaluation:
     iterations: int
     #: ‖b − Cx‖/‖b‖ of the mixed model equations.
     residual: float
+    #: The files that went into it, which `write` must not replace.
+    _read: tuple[Protected, ...] = ()
 
     def __init__(
-        self, view: View, traits: list[str], model: Model, solved: Solved, reliabilities: Array | None
+        self,
+        view: View,
+        traits: list[str],
+        model: Model,
+        solved: Solved,
+        reliabilities: Array | None,
+        read: tuple[Protected, ...],
     ) -> None:
+        self._read = read
         structure, first = view.coded.structure, view.coded.structure.first_animal
 
         def listed(values: Array, of_clones: Array | None = None) -> Array:
@@ -86,7 +101,11 @@ class Evaluation:
         spreadsheet_safe: bool = False,
     ) -> None:
         """Write the breeding values as CSV, and to `solutions` all other effects."""
-        from ainvstore.exports.output import Lines, output
+        guard_outputs(path, solutions, self._read)
+        self._write(path, solutions, spreadsheet_safe)
+
+    def _write(self, path: PathName, solutions: PathName | None, spreadsheet_safe: bool) -> None:
+        from ainvstore.exports.lines import Lines
 
         csv, tables = Lines(",", spreadsheet_safe), [self.breeding_values]
         names = ["id", *self.traits]
@@ -141,6 +160,8 @@ def _stored_effect(source: Animals, view: View, records: Records, name: str, cov
     with source._open() as reader:
         levels = reader.levels(name)[:]
     if name in (gametic.GAMETIC, gametic.MARKED):
+        if len(levels) != 2 * (len(view.coded) - view.coded.structure.groups):
+            raise damaged(source.path, f"the effect {name} must have two levels for each animal")
         paternal = 2 * (records.rows - view.coded.structure.groups)
         incidence = indicators(paternal, len(levels)) + indicators(paternal + 1, len(levels))
     else:
@@ -152,21 +173,13 @@ def _stored_effect(source: Animals, view: View, records: Records, name: str, cov
     return Random(name, levels, Stored(source._lower(name)), incidence, covariance)
 
 
-def _require_memory(
-    budget: Budget, source: Animals, records: Records | None, traits: int, effects: list[str], reduced: bool
-) -> None:
-    """The solver keeps its vectors, B, the records and the further inverses in memory."""
+def _effect_sizes(source: Animals, names: Iterable[str]) -> list[tuple[int, int]]:
     stored = source.info()["effects"] if isinstance(source, Store) else {}
-    size = len(source) * (48 + 56 * traits + 80 * reduced)
-    size += sum(
-        stored[name]["levels"] * (40 + 56 * traits) + 12 * stored[name]["nonzeros"]
-        for name in effects
-        if name in stored
-    )
-    if records is not None:
-        columns = 1 + max(len(records.factors), 1) + len(records.covariates) + 2 * len(effects)
-        size += len(records.rows) * (24 * columns + 24 * traits + 12 * traits**2 + 110 * ("permanent" in effects))
-    budget.require(size * 2 // 3, "this evaluation")  # there are no chunks in flight, so their third is free
+    return [(stored[name]["levels"], stored[name]["nonzeros"]) for name in names if name in stored]
+
+
+def guard_outputs(path: PathName, solutions: PathName | None, protected: Iterable[Protected]) -> None:
+    guard([Output(name, CSV) for name in (path, solutions) if name is not None], protected)
 
 
 def blup(
@@ -221,24 +234,38 @@ def blup(
         name: read_variance(v, columns.traits, f"--var-effect {name}") for name, v in (var_effects or {}).items()
     }
     permanent = [] if var_permanent is None else [read_variance(var_permanent, columns.traits, "--var-permanent")]
-    source, budget, clock = animals(store), Budget.of(memory, threads), Progress(progress)
-    fits = partial(
-        _require_memory,
-        budget,
-        source,
-        traits=len(g),
-        effects=[*further, *["permanent"] * len(permanent)],
-        reduced=reduced,
-    )
-    fits(None)
+    # A budget below the smallest is refused once the records are counted, with one that fits them.
+    budget = Budget.of(None if memory is None else max(parse_size(memory), SMALLEST), threads)
+    source, clock = animals(store), Progress(progress)
     with source._view() as view, Workspace(budget, progress=clock) as view.space:
+        needs = Needs(
+            total=budget.total if memory is None else parse_size(memory),
+            animals=len(source),
+            id_width=view.coded["id"].dtype.itemsize,
+            groups=view.coded.structure.groups,
+            traits=len(g),
+            covariates=len(columns.covariates),
+            effects=_effect_sizes(source, further),
+            permanent=bool(permanent),
+            reduced=reduced,
+            reliability=reliability,
+            computes_inbreeding=not isinstance(source, Store),
+        )
+        if reliability or solver == "direct":
+            solvers.require_small(len(g) * len(source))
         with clock.stage("reading"):
-            data = read_records(records, columns, view.coded, decimal, options, view.space)
-            fits(data)
+            data = read_records(records, columns, view.coded, decimal, options, needs, view.space)
             others = [_permanent(view, data, covariance) for covariance in permanent]
             others += [_stored_effect(source, view, data, name, covariance) for name, covariance in further.items()]
+        if not permanent and (repeated := data.repeated()):
+            notes.note(
+                f"repeated records of {count(repeated, 'animal')} are taken as independent, "
+                "which overrates them; --var-permanent adds a permanent environment effect"
+            )
+        with clock.stage("confounding"):
+            additive, at_once = view.factors(invertible=True), needs.groups_at_once(data.counts())
+            model = Model(view.coded, additive, data, g, r, others, at_once, view.space)
         with clock.stage("solving"):
-            model = Model(view.coded, view.factors(invertible=True), data, g, r, others, view.space)
             if reliability or solver == "direct":
                 solvers.require_small(model.size())
             iterate = partial(solvers.conjugate_gradients, tolerance=tolerance, most=max_iterations, progress=clock)
@@ -249,4 +276,5 @@ def blup(
                 accuracies = model.reliabilities(
                     view.solved[0][:], products.contributions(view.coded, q, view.space) if model.groups else q
                 )
-        return Evaluation(view, columns.traits, model, solved, accuracies)
+        read = inputs(records, var_animal, var_residual, var_permanent, *(var_effects or {}).values())
+        return Evaluation(view, columns.traits, model, solved, accuracies, (*view.coded.origin.files, *read))

@@ -11,11 +11,12 @@ from ainvstore.api.view import Animals, View
 from ainvstore.coancestry.methods import check_method
 from ainvstore.effects.additive import inbreeding_and_variance
 from ainvstore.errors import UsageError
+from ainvstore.paths import is_hdf5
 from ainvstore.pedigree import reading
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.options import ReadOptions
 from ainvstore.pedigree.problems import Findings
-from ainvstore.store.reader import is_hdf5, open_reader
+from ainvstore.store.reader import open_reader
 from ainvstore.tables.frames import FrameTable
 from ainvstore.wording import aligned, count
 from ainvstore.workspace.budget import Budget

@@ -13,11 +13,11 @@ from ainvstore.coancestry.methods import Method
 from ainvstore.effects import products
 from ainvstore.effects.additive import additive_factors
 from ainvstore.effects.assembler import lower_triangle
-from ainvstore.effects.factors import Rows
 from ainvstore.errors import UsageError
 from ainvstore.kernels.variance import mendelian_variances
-from ainvstore.store.reader import is_hdf5
+from ainvstore.paths import is_hdf5
 from ainvstore.store.schema import ADDITIVE
+from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
 
 

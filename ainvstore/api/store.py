@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ainvstore.api.view import Animals, View, frozen
-from ainvstore.effects.factors import Csr, Rows
 from ainvstore.effects.products import require_room, symmetric
 from ainvstore.errors import StoreError, UsageError
 from ainvstore.pedigree import labels
@@ -18,7 +17,9 @@ from ainvstore.store import schema
 from ainvstore.store.reader import Reader, open_reader
 from ainvstore.wording import count
 from ainvstore.workspace.budget import Budget
-from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.progress import Progress
+from ainvstore.workspace.space import Workspace, temporary
+from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array, Vector, spans
 
 
@@ -33,7 +34,8 @@ class Store(Animals):
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).absolute()
         with open_reader(path) as reader:
-            self._identity, self._length = _fingerprint(reader), len(reader.vector("pedigree/sire"))
+            reader.warn_if_stale()
+            self._identity, self._length = _fingerprint(reader), reader.rows
             #: The names of the effects whose inverses are stored; the first is "additive".
             self.effects: tuple[str, ...] = tuple(reader.effects)
             #: log |A|.
@@ -55,9 +57,9 @@ class Store(Animals):
         with self._open() as reader, Workspace(Budget.of(threads=threads)) as space:
 
             def solve() -> tuple[Vector, Vector]:
-                return reader.vector("pedigree/inbreeding"), reader.vector("pedigree/mendelian_variance")
+                return reader.column("inbreeding"), reader.column("mendelian_variance")
 
-            yield View(reader.coded(), space, solve)
+            yield View(reader.coded(space), space, solve)
 
     def __len__(self) -> int:
         return self._length
@@ -94,7 +96,7 @@ class Store(Animals):
 
     def _lower(self, effect: str) -> Rows:
         with self._open() as reader:
-            inverse = Csr(*reader.inverse(effect))
+            inverse = reader.inverse(effect)
             require_room(
                 48 * len(inverse.values), f"the whole inverse of {self.path.name}", "read it in blocks, or export it"
             )
@@ -102,7 +104,7 @@ class Store(Animals):
 
     def _block(self, effect: str, low: int, high: int) -> Any:
         with self._open() as reader:
-            inverse = Csr(*reader.inverse(effect))
+            inverse = reader.inverse(effect)
             return inverse.rows(low, high).matrix(len(inverse.offsets) - 1)
 
     def _spans(self, effect: str, rows: int) -> list[tuple[int, int]]:
@@ -139,10 +141,19 @@ class Store(Animals):
         with self._open() as reader:
             return reader.info()
 
-    def verify(self) -> None:
-        """Read the whole file, and raise StoreError if any checksum is wrong."""
-        with self._open() as reader:
-            reader.verify()
+    def verify(
+        self,
+        *,
+        memory: str | float | None = None,
+        threads: int | None = None,
+        scratch: str | os.PathLike[str] | None = None,
+        progress: bool = False,
+    ) -> None:
+        """Raise StoreError unless every checksum is right and F, d and the inverses follow from the pedigree."""
+        from ainvstore.pipeline.verifying import verify_store
+
+        with self._open() as reader, temporary(memory, scratch, threads, Progress(progress)) as space:
+            verify_store(reader, space)
 
     def __repr__(self) -> str:
         summary = self._identity[2]

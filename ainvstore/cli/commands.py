@@ -67,13 +67,15 @@ def check(pedigree: str, as_json: bool, **chosen: Any) -> int:
 @cli.command()
 @click.argument("store")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-@click.option("--verify", is_flag=True, help="Also read the whole store, and test every checksum.")
-def info(store: str, as_json: bool, verify: bool) -> None:
+@click.option("--verify", is_flag=True, help="Test every checksum, and compute F, d and the inverses again to compare.")
+@options.memory
+@options.threads
+def info(store: str, as_json: bool, verify: bool, **resources: Any) -> None:
     """Describe a store."""
     opened = ainvstore.open(store)
     if verify:
-        opened.verify()
-        click.echo("every checksum is right", err=True)
+        opened.verify(progress=True, **resources)
+        click.echo("every checksum is right, and the results follow from the pedigree", err=True)
     click.echo(json.dumps(opened.info(), indent=2) if as_json else summaries.description(opened.info()))
 
 
@@ -108,15 +110,22 @@ def dense(store: str, output: str, **chosen: Any) -> None:
 
 @cli.command()
 @click.argument("store")
-@click.argument("pedigree")
+@click.argument("pedigree", required=False)
+@click.option("--dry-run", is_flag=True, help="Say what would change, and change nothing.")
+@click.option("--undo", is_flag=True, help="Take back the last update; give no PEDIGREE.")
+@click.option("--force", is_flag=True, help="Accept a file that does not look like a pedigree of this store.")
 @options.resources
 @options.pedigree_file
 @click.option("-q", "--quiet", is_flag=True, help="Show no progress and no summary.")
-def update(store: str, pedigree: str, quiet: bool, **chosen: Any) -> None:
+def update(store: str, pedigree: str | None, dry_run: bool, quiet: bool, **chosen: Any) -> None:
     """Add animals to a store, and correct parents.
 
-    PEDIGREE holds the new and the corrected rows; it may hold all the others too.
+    PEDIGREE holds the new and the corrected rows; it may hold all the others too. It is read with the options that
+    the store's own file was read with, where they fit.
     """
+    if dry_run:
+        ainvstore.update(store, pedigree, dry_run=True, progress=not quiet, **chosen)
+        return
     updated = ainvstore.update(store, pedigree, progress=not quiet, **chosen)
     if not quiet:
         click.echo(summaries.closing_summary(updated.info()), err=True)
@@ -156,15 +165,17 @@ def report(store: str, output: str, **chosen: Any) -> None:
 @options.threads
 def blup(store: str, records: str, output: str, solutions: str | None, spreadsheet_safe: bool, **chosen: Any) -> None:
     """Predict breeding values from a store and records."""
-    from ainvstore.exports.output import refuse_overwriting
+    from ainvstore.api.evaluation import guard_outputs
+    from ainvstore.outputs.guard import inputs
+    from ainvstore.store.reader import files_behind
 
-    for path in filter(None, (output, solutions)):
-        refuse_overwriting(path, records)
     pairs = [text.partition("=")[::2] for text in chosen.pop("var_effects")]
     if not all(value for _, value in pairs) or len(dict(pairs)) < len(pairs):
         raise click.UsageError("--var-effect takes NAME=VAR, such as dominance=0.5, once for each effect")
+    variances = [chosen["var_animal"], chosen["var_residual"], chosen["var_permanent"], *dict(pairs).values()]
+    guard_outputs(output, solutions, [*files_behind(store), *inputs(records, *variances)])
     result = ainvstore.blup(store, records, var_effects=dict(pairs), progress=True, **chosen)
-    result.write(output, solutions=solutions, spreadsheet_safe=spreadsheet_safe)
+    result._write(output, solutions, spreadsheet_safe)
     click.echo(repr(result), err=True)
 
 

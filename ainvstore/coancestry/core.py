@@ -6,11 +6,11 @@ import numpy as np
 
 from ainvstore.coancestry.lineage import Lineage
 from ainvstore.kernels import bits, columns, variance
+from ainvstore.workspace.budget import CORE_BYTES, SWEEP_BYTES
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
 
 _SAMPLE = 8192  # rows from which the side with fewer parents is judged
-BYTES = 72  # what planning holds for each core animal
 
 
 def fewer_as_sires(lineage: Lineage) -> Lineage:
@@ -34,7 +34,7 @@ class Core:
             rules = [rule[rows] if len(rule) else rule for rule in lineage.rules_of(low, high)]
             known = lineage.known(low, high)[rows] if lineage.update else np.zeros(len(rows))
             found.append((rows.astype(np.int32) + low, sire[rows], dam[rows], generation[rows], known, *rules))
-            if len(found) % 16 == 0 and BYTES * sum(len(part[0]) for part in found) > space.budget.tables:
+            if len(found) % 16 == 0 and CORE_BYTES * sum(len(part[0]) for part in found) > space.budget.tables:
                 found = [tuple(column[:0] for column in found[0])]  # too many to hold; count on, to say how many
         self.before = bits.ranks(self.members)
         self.size = int(self.before[-1]) + 1
@@ -64,7 +64,7 @@ class Core:
 
     def needs(self, threads: int) -> int:
         """Return the least bytes for the core and for `threads` sweeps: four lanes up and down, and nine indices."""
-        return self.size * (BYTES + threads * 100) + 2 * self.members.nbytes
+        return self.size * (CORE_BYTES + threads * SWEEP_BYTES) + 2 * self.members.nbytes
 
     def link(self, sire: Array, dam: Array) -> Array:
         return columns.link_parents(self.members, self.before, self.number, sire, dam)

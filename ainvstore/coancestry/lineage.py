@@ -36,4 +36,7 @@ class Lineage:
         return np.empty(0, np.bool_) if self.update is None else self.update[0][low:high]
 
     def known(self, low: int, high: int) -> Array:
-        return np.zeros(high - low) if self.update is None else np.array(self.update[1][low:high])
+        """Return F of the rows that need no computing, and 0 for the others, which stays if a parent is unknown."""
+        if self.update is None:
+            return np.zeros(high - low)
+        return np.where(self.wanted(low, high), 0.0, self.update[1][low:high])

@@ -6,12 +6,13 @@ import numpy as np
 
 from ainvstore.coancestry.lineage import Lineage
 from ainvstore.coancestry.methods import solve
-from ainvstore.effects.factors import Factors, Rows, check_variances
+from ainvstore.effects.factors import Factors, check_variances
 from ainvstore.kernels import assembly, variance
 from ainvstore.pedigree import ordering
 from ainvstore.pedigree.coded import Coded, follow
 from ainvstore.pedigree.matrices import cholesky
 from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array, Vector
 
 _ENTRY = np.dtype([("row", np.int32), ("column", np.int32), ("value", np.float64)])

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ainvstore.effects.factors import Csr, Factors, Rows
+from ainvstore.effects.factors import Factors
 from ainvstore.kernels import assembly, bits
 from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.sparse import Csr, Rows
 from ainvstore.workspace.spill import Selection, batches
 from ainvstore.workspace.vectors import Array, spans
 

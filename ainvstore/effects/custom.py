@@ -1,17 +1,20 @@
 """A user's own levels, B and d."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ainvstore.effects.factors import Csr, CsrFactors, Levelled, Rows
+from ainvstore.effects.factors import CsrFactors, Levelled
 from ainvstore.errors import DataError, UsageError
 from ainvstore.kernels.hashing import index_labels
+from ainvstore.outputs.guard import inputs
 from ainvstore.pedigree import labels
 from ainvstore.tables.columns import find_column, read_numbers, read_text, recogniser
 from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import Dialect
+from ainvstore.workspace.sparse import Csr, Rows, require_valid
 
 _COLUMNS = ("level", "parent", "weight", "variance")
 
@@ -20,6 +23,7 @@ def from_matrices(name: str, levels: Iterable[Any], b: Any, d: Any) -> Levelled:
     from scipy import sparse
 
     names, variance = labels.encode(levels), np.array(d, np.float64)
+    require_valid(b, f"B of the effect {name}")
     matrix = sparse.csr_array(b if sparse.issparse(b) else np.asarray(b, np.float64), dtype=np.float64, copy=True)
     if matrix.shape != (len(names), len(names)) or variance.shape != names.shape or not len(names):
         raise UsageError(
@@ -64,4 +68,4 @@ def from_table(name: str, source: Any) -> Levelled:
             raise DataError(f"{table.place(lines[k])}: {parents[k]} must have its own row before those of {levels[k]}")
     values = read_numbers(table, "weight", [weights[k] for k in linked], [lines[k] for k in linked])
     b = sparse.coo_array((values, (rows[linked], np.array([index[parents[k]] for k in linked], int))), (len(d), len(d)))
-    return from_matrices(name, list(index), b, d)
+    return replace(from_matrices(name, list(index), b, d), files=inputs(source))

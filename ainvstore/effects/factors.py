@@ -4,49 +4,23 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ainvstore import notes
 from ainvstore.errors import DataError
-from ainvstore.workspace.vectors import Array, Vector, chunks
+from ainvstore.outputs.guard import Protected
+from ainvstore.workspace.sparse import Csr, Rows
+from ainvstore.workspace.vectors import Vector, chunks
 
 SMALLEST_VARIANCE = 5e-16  # the rounding error of a relationship near 2
 _DOUBTFUL_VARIANCE = 1e-9
 SUM_BLOCK = 1 << 16  # rows that are summed together; fixed, so that sums do not depend on the budget
 
 
-class Rows(NamedTuple):
-    """Consecutive rows of a sparse matrix in CSR form, with ascending columns."""
-
-    offsets: Array
-    columns: Array
-    values: Array
-
-    @classmethod
-    def of(cls, matrix: Any) -> "Rows":
-        matrix.sum_duplicates()
-        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data.astype(np.float64))
-
-    def matrix(self, width: int) -> Any:
-        from scipy.sparse import csr_array
-
-        offsets = self.offsets.astype(np.int32) if self.offsets[-1] < 2**31 else self.offsets
-        return csr_array((self.values, self.columns, offsets), (len(offsets) - 1, width))
-
-
-class Csr(NamedTuple):
-    """A whole sparse matrix in long vectors."""
-
-    offsets: Vector
-    columns: Vector
-    values: Vector
-
-    def rows(self, low: int, high: int) -> Rows:
-        offsets = self.offsets[low : high + 1]
-        part = slice(int(offsets[0]), int(offsets[-1]))
-        return Rows(offsets - offsets[0], self.columns[part], self.values[part])
+def log_determinant(variance: Vector) -> float:
+    """Return log |W| from d, without the fixed levels."""
+    return math.fsum(float(np.log(part[part > 0]).sum()) for _, part in chunks(variance, SUM_BLOCK))
 
 
 class Factors(ABC):
@@ -64,7 +38,7 @@ class Factors(ABC):
         """Return some rows of B."""
 
     def log_det(self) -> float:
-        return math.fsum(float(np.log(part[part > 0]).sum()) for _, part in chunks(self.variance, SUM_BLOCK))
+        return log_determinant(self.variance)
 
 
 @dataclass
@@ -84,6 +58,8 @@ class Levelled:
     name: str
     levels: Vector
     factors: Factors
+    #: The file from which a user's own effect was read.
+    files: tuple[Protected, ...] = ()
 
 
 def check_variances(variance: Vector, first: int, describe: Callable[[int], str], cause: str) -> None:

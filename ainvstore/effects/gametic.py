@@ -7,12 +7,13 @@ import numpy as np
 
 from ainvstore.coancestry.lineage import Lineage
 from ainvstore.coancestry.methods import solve
-from ainvstore.effects.factors import Factors, Levelled, Rows, check_variances
+from ainvstore.effects.factors import Factors, Levelled, check_variances
 from ainvstore.errors import ResourceError
 from ainvstore.kernels import gametes, variance
 from ainvstore.pedigree.coded import MOST_ANIMALS, Coded
 from ainvstore.pedigree.labels import byte_matrix
 from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array, Computed, Vector
 
 GAMETIC, MARKED = "gametic", "marked-qtl"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.effects.factors import Csr, CsrFactors, Levelled
+from ainvstore.effects.factors import CsrFactors, Levelled
 from ainvstore.errors import DataError, ResourceError
 from ainvstore.kernels import pairs as kernels
 from ainvstore.pedigree.coded import MOST_ANIMALS, Coded, follow
@@ -11,6 +11,7 @@ from ainvstore.pedigree.labels import byte_matrix
 from ainvstore.wording import count
 from ainvstore.workspace.budget import BASELINE, show_size
 from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.sparse import Csr
 from ainvstore.workspace.vectors import Array, Vector, spans
 
 DOMINANCE, SQUARED = "dominance", "additive-by-additive"

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ainvstore.effects.additive import additive_factors
-from ainvstore.effects.factors import Csr, CsrFactors, Factors, Rows
+from ainvstore.effects.factors import CsrFactors, Factors
 from ainvstore.errors import ResourceError
 from ainvstore.kernels import sweeps
 from ainvstore.pedigree.coded import Coded
 from ainvstore.workspace.budget import Budget, show_size
 from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.sparse import Csr, Rows
 from ainvstore.workspace.vectors import Array, spans
 
 _SWEEP_CELLS = 1 << 22  # in the columns that are swept together

@@ -9,16 +9,19 @@ from typing import IO, Any
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.effects.factors import Csr
 from ainvstore.effects.products import contributions
 from ainvstore.errors import DataError, UsageError
+from ainvstore.exports.lines import Lines, arrow
 from ainvstore.exports.names import FORMATS, MATRICES, NUMBERED
-from ainvstore.exports.numbering import cells_of, read_numbering, renumbered, row_blocks
-from ainvstore.exports.output import Lines, arrow, output, refuse_overwriting
+from ainvstore.exports.numbering import cells_of, read_numbering, renumbered
+from ainvstore.outputs import guard
+from ainvstore.outputs.writing import is_stream, output
+from ainvstore.paths import PathName
 from ainvstore.pedigree import labels
 from ainvstore.store.reader import Reader, open_reader
 from ainvstore.store.schema import ADDITIVE
 from ainvstore.workspace.space import Workspace, temporary
+from ainvstore.workspace.sparse import Csr, row_blocks
 from ainvstore.workspace.vectors import Array, Vector, as_bytes, spans
 
 
@@ -36,7 +39,7 @@ class _Export:
 
     @property
     def matrix(self) -> Csr:
-        return Csr(*self.reader.inverse(self.effect))
+        return self.reader.inverse(self.effect)
 
     @property
     def size(self) -> int:
@@ -57,7 +60,7 @@ class _Export:
         self._stream(out, self.csv, make, spans(len(self.levels), step, first))
 
     def inbreeding(self, out: IO[bytes]) -> None:
-        ids, f, structure = self.levels, self.reader.vector("pedigree/inbreeding"), self.reader.coded().structure
+        ids, f, structure = self.levels, self.reader.column("inbreeding"), self.reader.coded().structure
         self._by_row(out, ["id", "inbreeding"], lambda a, b: (ids[a:b], f[a:b]), structure.first_animal)
         if len(structure.clone_ids):
             out.write(self.csv.join([structure.clone_ids, np.asarray(self.space.copy(f))[structure.clone_rows]]))
@@ -69,7 +72,7 @@ class _Export:
             out.write(self.csv.join([self.number(structure.clone_rows), structure.clone_ids]))
 
     def pedigree(self, out: IO[bytes]) -> None:
-        coded, f = self.reader.coded(), self.reader.vector("pedigree/inbreeding")
+        coded, f = self.reader.coded(), self.reader.column("inbreeding")
 
         def make(low: int, high: int) -> Sequence[Array]:
             numbered = [
@@ -169,6 +172,15 @@ class _Export:
                         member.write(as_bytes(vector[:]))
 
 
+def _outputs(path: PathName, format: str) -> list[guard.Output]:
+    """Return the file to write, and after it the map that goes with a numbered format."""
+    kinds = {"parquet": guard.PARQUET, "npz": guard.NPZ, "mtx": guard.MATRIX_MARKET}
+    main = guard.Output(path, kinds.get(format, guard.SOLVER_TEXT if format in NUMBERED else guard.CSV))
+    if format in NUMBERED and not is_stream(path):
+        return [main, guard.Output(f"{os.fspath(path)}.map.csv", guard.CSV)]
+    return [main]
+
+
 def export_store(
     store: str | os.PathLike[str],
     path: str | os.PathLike[str],
@@ -187,17 +199,20 @@ def export_store(
         raise UsageError(f"the format {format} uses IDs, so it takes no --numbering")
     if spreadsheet_safe and format == "parquet":
         raise UsageError("Parquet holds IDs as text, so it takes no --spreadsheet-safe")
-    refuse_overwriting(path, numbering)
+    outputs = _outputs(path, format)
+    numbering_file = () if isinstance(numbering, str) and numbering == "ids" else guard.inputs(numbering)
     with open_reader(store) as reader, temporary(memory, scratch) as space:
+        guard.guard(outputs, [*reader.files(), *numbering_file])
+        reader.warn_if_stale()
         levels = reader.levels(effect)
         numbers = None if numbering is None else read_numbering(numbering, levels, space)
         export = _Export(reader, effect, numbers, Lines(",", spreadsheet_safe), space)
         with output(path) as out:
             getattr(export, format)(out)
-        if format in NUMBERED and path != "-" and os.path.isfile(path):
-            with output(map_path := f"{os.fspath(path)}.map.csv") as out:
+        if len(outputs) > 1:
+            with output(outputs[-1].path) as out:
                 export.map(out)
-            notes.note(f"the levels' numbers are in {map_path}")
+            notes.note(f"the levels' numbers are in {outputs[-1].path}")
         elif format in NUMBERED:
             notes.note("--format map gives the levels' numbers")
         export.csv.finish()

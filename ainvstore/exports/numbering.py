@@ -7,7 +7,6 @@ import numpy as np
 
 from ainvstore import notes
 from ainvstore.effects.assembler import bucket_shift
-from ainvstore.effects.factors import Csr, Rows
 from ainvstore.errors import DataError
 from ainvstore.kernels import assembly, bits, keys
 from ainvstore.pedigree import labels
@@ -18,6 +17,7 @@ from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import Dialect, Table
 from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.sparse import Csr, Rows, row_blocks
 from ainvstore.workspace.spill import batches
 from ainvstore.workspace.vectors import Array, Vector, chunks, spans
 
@@ -93,15 +93,6 @@ def read_numbering(source: Any, levels: Vector, space: Workspace) -> Array:
         names = [levels[row : row + 1][0].decode() for row in np.flatnonzero(numbers == twice)[:2]]
         raise DataError(f"the numbering gives {twice} to both {names[0]} and {names[1]}")
     return numbers
-
-
-def row_blocks(inverse: Csr, space: Workspace, cells: int | None = None) -> list[tuple[int, int]]:
-    """Cut the rows into blocks of about this many cells, by default a chunk."""
-    return [
-        (low + a, low + b)
-        for low, high in space.spans(len(inverse.offsets) - 1)
-        for a, b in batches(inverse.offsets[low : high + 1], cells or space.chunk)
-    ]
 
 
 def cells_of(low: int, rows: Rows) -> tuple[Array, Array, Array]:

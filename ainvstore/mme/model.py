@@ -9,8 +9,9 @@ from scipy import linalg, sparse
 
 from ainvstore import notes
 from ainvstore.effects import products
-from ainvstore.effects.factors import Factors, Rows
+from ainvstore.effects.factors import Factors
 from ainvstore.mme import solvers
+from ainvstore.mme.confounding import Groups
 from ainvstore.mme.equations import Absorbed, Equations, Term, Weights
 from ainvstore.mme.fixed import Fixed, indicators
 from ainvstore.mme.records import Records
@@ -19,6 +20,7 @@ from ainvstore.mme.terms import Factored, Relationship
 from ainvstore.pedigree.coded import Coded
 from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array, spans
 
 Solver = Callable[[Equations, Array], Solution]
@@ -54,10 +56,13 @@ class Model:
         animal: Array,
         residual: Array,
         others: list[Random],
+        groups_at_once: int,
         space: Workspace,
     ) -> None:
         self.factors, self.records, self.others, self.space = factors, records, others, space
-        self.groups, self.fixed, self.seen = coded.structure.groups, Fixed(records), ~np.isnan(records.y)
+        self.groups, self.seen = coded.structure.groups, ~np.isnan(records.y)
+        self.fixed = Fixed(records, self.seen, Groups(self.groups, factors, groups_at_once), space)
+        self.free = self.fixed.free()
         # Traits are centred, and scaled to a residual variance of 1, so that the tolerance treats them alike.
         self.means, self.scales = np.nanmean(records.y, axis=1), np.sqrt(np.diag(residual))
         self.y = np.nan_to_num((records.y - self.means[:, None]) / self.scales[:, None])
@@ -65,9 +70,6 @@ class Model:
             self._scaled(residual),
             [self._scaled(c) for c in (animal, *(o.covariance for o in others))],
         )
-        patterns = {seen.tobytes(): seen for seen in self.seen}
-        free = {key: self.fixed.estimable(seen, factors, self.groups, space) for key, seen in patterns.items()}
-        self.free = np.array([free[seen.tobytes()] for seen in self.seen])
         self._say_what_is_held(coded)
 
     def _scaled(self, covariance: Array) -> Array:
@@ -75,17 +77,22 @@ class Model:
         return scaled
 
     def _say_what_is_held(self, coded: Coded) -> None:
-        names = [" ".join(name).strip() for name in self.fixed.names] + [
-            f"group {coded.label(g)}" for g in range(self.groups)
-        ]
-        tested = [*sorted(self.fixed.tested), *range(len(self.fixed.names), len(names))]
-        if held := [names[j] for j in tested if not self.free[:, j].all()]:
+        tested = self.fixed.groups()
+        groups = [f"group {coded.label(g)}" for g in np.flatnonzero(~tested.kept).tolist()]
+        if held := [*self.fixed.held_levels(), *self.fixed.held_covariates(), *groups]:
             notes.note(f"set to 0, being confounded with other fixed effects or without records: {some(held)}")
-        if self.fixed.untested:
-            what = "the fixed effects and groups" if self.groups else "the fixed effects, but not the breeding values,"
-            notes.note(
-                f"{some(self.fixed.untested)}: too many levels to test for confounding, on which {what} would depend"
+        if tested.rankings_depend:
+            notes.warn(
+                "the records cannot tell some groups from the fixed effects or from each other, as when a group is in "
+                "one herd only or has no descendant with records. Rankings depend on the order of the groups, "
+                f"which has set these to 0: {some(groups)}. Merge such groups with others, or use metafounders."
             )
+        if self.fixed.untested:
+            untested = f"{some(self.fixed.untested)}: too many levels to test for confounding"
+            if self.groups:
+                notes.warn(f"{untested}. If a group is confounded with them, its animals' ranks are arbitrary.")
+            else:
+                notes.note(f"{untested}, on which the fixed effects, but not the breeding values, would depend")
 
     def size(self) -> int:
         """Return the equations of the full model."""
@@ -108,7 +115,7 @@ class Model:
     def _equations(self, animal: Relationship, incidence: Any, absorbed: Absorbed | None) -> Equations:
         design = sparse.hstack([self.fixed.design(), incidence, *(o.incidence for o in self.others)], format="csr")
         relationships = [animal, *(o.relationship for o in self.others)]
-        edges = np.cumsum([len(self.fixed.names), *(relationship.size for relationship in relationships)]).tolist()
+        edges = np.cumsum([self.fixed.width, *(relationship.size for relationship in relationships)]).tolist()
         terms = [
             Term(r, slice(a, b), c)
             for r, a, b, c in zip(relationships, edges, edges[1:], self.covariances, strict=False)
@@ -146,9 +153,9 @@ class Model:
         if reduced:
             animals = (through @ animals.T).T
             animals[:, leaves] += equations.weights.mendelian(self.y - equations.fitted(x))
-        scale, fixed = self.scales[:, None], slice(0, len(self.fixed.names))
+        scale, fixed = self.scales[:, None], slice(0, self.fixed.width)
         others = [x[:, term.part] * scale for term in equations.terms[1:]]
-        estimates = self.fixed.estimates(x[:, fixed] * scale, self.free, self.means)
+        estimates = self.fixed.estimates(x[:, fixed] * scale, self.means)
         return Solved(estimates, animals * scale, others, solution.iterations, solution.residual, canonical)
 
     def reliabilities(self, inbreeding: Array, contributions: Array) -> Array:

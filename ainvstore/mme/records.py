@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -48,6 +48,23 @@ class Records:
     factors: list[Factor]
     covariates: dict[str, Array]
 
+    def counts(self) -> "Counts":
+        return Counts(len(self.rows), [len(factor.levels) for factor in self.factors])
+
+    def repeated(self) -> int:
+        """Return how many animals have more than one record of the same trait."""
+        return max(int(np.count_nonzero(np.bincount(self.individuals[~np.isnan(y)]) > 1)) for y in self.y)
+
+
+class Counts(NamedTuple):
+    records: int
+    levels: list[int]  # of each factor
+
+
+class Room(Protocol):
+    def may_fit(self, counts: Counts) -> bool: ...
+    def require(self, counts: Counts) -> None: ...
+
 
 def _natural(level: str) -> tuple[float, str]:
     return (float(level) if re.fullmatch(r"-?\d{1,15}(\.\d+)?", level) else np.inf, level)
@@ -70,7 +87,10 @@ def _factor(name: str, levels: dict[str, int], codes: Array) -> Factor:
 
 
 class _Reading:
-    def __init__(self, table: Table, columns: Columns, decimal: str | None, missing: list[str]) -> None:
+    """Once the records do not fit, they are only counted, so that the refusal can name a budget that does."""
+
+    def __init__(self, table: Table, columns: Columns, decimal: str | None, missing: list[str], room: Room) -> None:
+        self.room, self.used = room, 0
         self.table, self.columns, self.missing = table, columns, {*_NO_LEVEL, *(code.lower() for code in missing)}
         self.numbers = [Numbers(table, name, decimal, missing) for name in (*columns.traits, *columns.covariates)]
         self.levels: list[dict[str, int]] = [{} for _ in columns.factors]
@@ -95,7 +115,14 @@ class _Reading:
                     f"{self.table.place(batch.lines[k])}: this record has no {name}; fill it in, or remove the row"
                 )
         self.empty += int(np.count_nonzero(~used))
-        self.parts.append([column[used] for column in (batch.lines, labels.column_labels(batch, 0), *values)])
+        self.used += int(np.count_nonzero(used))
+        if self.room.may_fit(self.counts()):
+            self.parts.append([column[used] for column in (batch.lines, labels.column_labels(batch, 0), *values)])
+        else:
+            self.parts.clear()
+
+    def counts(self) -> Counts:
+        return Counts(self.used, [len(levels) for levels in self.levels])
 
 
 def _rows(coded: Coded, ids: Array, lines: Array, table: Table, space: Workspace) -> Array:
@@ -113,18 +140,25 @@ def _rows(coded: Coded, ids: Array, lines: Array, table: Table, space: Workspace
 
 
 def read_records(
-    source: Any, columns: Columns, coded: Coded, decimal: str | None, options: opt.FileOptions, space: Workspace
+    source: Any,
+    columns: Columns,
+    coded: Coded,
+    decimal: str | None,
+    options: opt.FileOptions,
+    room: Room,
+    space: Workspace,
 ) -> Records:
     names = [columns.animal, *columns.traits, *columns.covariates, *columns.factors]
     with open_table(source, opt.dialect(options), recogniser(names), 2, space.folder) as table:
         places = [find_column(table, name) for name in names]
         for name in (name for name, place in zip(names, places, strict=True) if places.count(place) > 1):
             raise UsageError(f"the column {name} has two parts in the model")
-        reading = _Reading(table, columns, decimal, opt.name_list(options.get("missing")))
+        reading = _Reading(table, columns, decimal, opt.name_list(options.get("missing")), room)
         space.run("", reading.parse, table.batches(places, space.chunk), reading.add)
     for numbers in reading.numbers:
         numbers.finish()
-    if not sum(len(part[0]) for part in reading.parts):
+    room.require(reading.counts())
+    if not reading.used:
         raise DataError(f"{table.name} has no record of {some(columns.traits)}")
     lines, ids, *values = (np.concatenate(column) for column in zip(*reading.parts, strict=True))
     reading.parts.clear()

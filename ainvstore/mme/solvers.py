@@ -62,7 +62,7 @@ def require_small(equations: int) -> None:
     if equations > MOST_DIRECT:
         raise ResourceError(
             f"the direct solver and reliabilities are limited to {MOST_DIRECT:,} equations, "
-            f"and this model has {equations:,}"
+            f"and this model has {equations:,} or more"
         )
 
 

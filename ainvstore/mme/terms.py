@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ainvstore.effects.factors import Rows
 from ainvstore.effects.products import symmetric
 from ainvstore.kernels import equations as kernels
+from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
 
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from ainvstore.kernels import bits
 from ainvstore.pedigree import labels
+from ainvstore.pedigree.origin import Origin
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, Vector, Writable, spans
 
 MOST_ANIMALS = 2_000_000_000
 PATERNITY = np.dtype([("animal", np.int32), ("sire", np.int32), ("probability", np.float64)])
 NO_SHARE = 1e-12  # what rounding may leave of 1 when probabilities are summed
+_NOWHERE = Origin()
 
 
 class UnknownParents(Enum):
@@ -87,6 +89,7 @@ class Coded:
     unit: str = "row"
     added: int = 0  # parents that had no row
     structure: Structure = field(default_factory=Structure)
+    origin: Origin = _NOWHERE  # a plain default, which a pedigree that release 1.0.0 pickled also finds
 
     def __len__(self) -> int:
         return len(self.columns["id"])

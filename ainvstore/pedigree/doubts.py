@@ -1,17 +1,12 @@
 """What is allowed in a pedigree but is often a mistake. Only `check` looks for it."""
 
-from collections import defaultdict
-
 import numpy as np
 
-from ainvstore.kernels import bits, hashing
 from ainvstore.pedigree import extras, labels
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.problems import MOST, Findings
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.vectors import Array, chunks, spans
-
-_ALIKE = np.dtype([("hash", np.int64), ("row", np.int32)])
+from ainvstore.workspace.vectors import Array, Computed, chunks
 
 
 def _warn(findings: Findings, coded: Coded, kind: str, text: str, *rows: int) -> None:
@@ -72,26 +67,9 @@ def _births(coded: Coded, space: Workspace, findings: Findings) -> None:
 
 
 def _lookalikes(coded: Coded, space: Workspace, findings: Findings) -> None:
-    parts = spans(len(coded), space.rows(coded["id"].dtype.itemsize))
-    spill = space.spill(_ALIKE, len(parts))
-
-    def deal(span: tuple[int, int]) -> tuple[Array, Array]:
-        records = np.empty(span[1] - span[0], _ALIKE)
-        records["hash"] = hashing.hash_labels(labels.word_matrix(labels.folded(coded["id"][slice(*span)])))
-        records["row"] = np.arange(*span)
-        order, starts = bits.group_by((records["hash"] % len(parts)).astype(np.int32), len(parts))
-        return records[order], starts
-
-    space.run("comparing IDs", deal, parts, lambda got: spill.add(*got))
-    families: defaultdict[bytes, list[int]] = defaultdict(list)
-    for bucket in range(len(parts)):
-        records = spill.read(bucket, bucket + 1)
-        hashes = np.sort(records["hash"])
-        rows = records["row"][np.isin(records["hash"], hashes[1:][np.diff(hashes) == 0])]
-        if len(rows) and len(families) < MOST:
-            for row, folded in zip(rows.tolist(), labels.folded(np.asarray(coded["id"])[rows]).tolist(), strict=True):
-                families[folded].append(row)
-    for family in sorted(family for family in families.values() if len(family) > 1):
+    ids = coded["id"]
+    folded = Computed(len(ids), ids.dtype, lambda low, high: labels.folded(ids[low:high]))
+    for family in labels.equal_rows(folded, space, MOST):
         text = f"{' and '.join(map(coded.describe, family))} differ only in case, leading zeros or the like"
         _warn(findings, coded, "similar-ids", f"{text}, and are taken as different animals", *family)
 

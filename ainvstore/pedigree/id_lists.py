@@ -26,7 +26,7 @@ class IdList(NamedTuple):
     lines: Array
 
 
-def _is_animal(text: str, coded: Coded, space: Workspace) -> bool:
+def is_animal(text: str, coded: Coded, space: Workspace) -> bool:
     if len(text.encode()) > LONGEST_ID:
         return False
     return bool(coded.find(labels.encode([text]), space, by_value=True)[0] >= 0)
@@ -38,10 +38,10 @@ def _dialect(opened: TableFile, coded: Coded, space: Workspace) -> Dialect:
         return Dialect()
     with notes.record(pass_on=False):
         rows = opened.table(Dialect(_WHOLE_LINES, header=False, comments=False), _recognise, 1).sample
-    if rows and _is_animal(rows[0][0], coded, space):
+    if rows and is_animal(rows[0][0], coded, space):
         return Dialect(_WHOLE_LINES, header=False, comments=False if rows[0][0].startswith("#") else None)
     first = next((line for line, *_ in rows if not line.startswith("#")), "")
-    if _is_animal(first, coded, space):
+    if is_animal(first, coded, space):
         return Dialect(_WHOLE_LINES, header=False)
     return Dialect() if re.search(r"[\s,;|]", first) else Dialect(_WHOLE_LINES)
 
@@ -55,7 +55,7 @@ def _as_list(opened: TableFile | Table, coded: Coded, space: Workspace) -> Table
     if table.names is None or opened.is_parquet or _recognise(table.names) > 1:
         return table
     heading = table.names[animal_column(table)]
-    if _is_animal(heading, coded, space):
+    if is_animal(heading, coded, space):
         return as_table(opened, Dialect(dialect.separator, header=False), _recognise, 1)
     if table.width == 1 and not _recognise(table.names):
         notes.warn(f"{table.name}: {heading} is no animal of {coded.name}, and is taken as the list's header")

@@ -1,19 +1,21 @@
 """IDs as they are held, in fixed-width UTF-8, and finding the rows that have them."""
 
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ainvstore.errors import DataError
-from ainvstore.kernels import hashing, keys, text
+from ainvstore.kernels import bits, hashing, keys, text
 from ainvstore.tables.frames import as_column, make_batch
 from ainvstore.tables.table import Batch, arrow_strings
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.vectors import Array, Vector, spans
+from ainvstore.workspace.vectors import Array, Vector, spans, take
 
 SEEN = 9  # counters that `classify` keeps for a column
+_HASHED = np.dtype([("hash", np.int64), ("row", np.int32)])
 
 
 def byte_matrix(labels: Array, width: int | None = None) -> Array:
@@ -113,3 +115,29 @@ def find_rows(labels: Vector, wanted: Vector, space: Workspace, by_value: bool =
             if np.any(plain != part[lost]):
                 rows[low + lost] = _find(labels, plain, space)
     return rows
+
+
+def equal_rows(labels: Vector, space: Workspace, most: int) -> list[list[int]]:
+    """Return sets of rows that have the same label, about `most` sets at most, in order of their first rows."""
+    parts = spans(len(labels), space.rows(labels.dtype.itemsize))
+    spill = space.spill(_HASHED, len(parts))
+
+    def deal(span: tuple[int, int]) -> tuple[Array, Array]:
+        low, high = span
+        records = np.empty(high - low, _HASHED)
+        records["hash"], records["row"] = hashing.hash_labels(word_matrix(labels[low:high])), np.arange(low, high)
+        order, starts = bits.group_by((records["hash"] % len(parts)).astype(np.int32), len(parts))
+        return records[order], starts
+
+    space.run("comparing IDs", deal, parts, lambda dealt: spill.add(*dealt))
+    suspects = np.empty(0, np.int32)
+    for bucket in range(len(parts)):
+        records = spill.read(bucket, bucket + 1)
+        hashes = np.sort(records["hash"])
+        if len(suspects) < 2 * most:
+            suspects = np.r_[suspects, records["row"][np.isin(records["hash"], hashes[1:][np.diff(hashes) == 0])]]
+    suspects.sort()
+    sets: defaultdict[bytes, list[int]] = defaultdict(list)
+    for row, label in zip(suspects.tolist(), take(labels, suspects, space.chunk).tolist(), strict=True):
+        sets[label].append(row)
+    return [rows for rows in sets.values() if len(rows) > 1]

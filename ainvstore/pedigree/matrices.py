@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ainvstore.errors import DataError, UsageError
+from ainvstore.paths import is_path
 from ainvstore.pedigree.options import name_list
 from ainvstore.tables.columns import read_numbers, read_text, recogniser
-from ainvstore.tables.opening import is_path, open_table
+from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import Dialect, Table
 from ainvstore.workspace.vectors import Array
 

@@ -1,6 +1,6 @@
 """New and corrected rows, merged into a parents-first pedigree."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,13 +9,18 @@ from ainvstore.kernels import keys
 from ainvstore.kernels import order as kernels
 from ainvstore.pedigree import labels, unlisted
 from ainvstore.pedigree.coded import Coded, follow, followed, keep_rows
-from ainvstore.pedigree.ordering import order
+from ainvstore.pedigree.ordering import order, without_loops
+from ainvstore.pedigree.plausibility import refuse_what_is_no_pedigree
 from ainvstore.pedigree.problems import Findings
 from ainvstore.pedigree.scanning import refuse_too_many
+from ainvstore.pedigree.undoing import Undo
+from ainvstore.workspace.budget import MOST_ANIMAL_BYTES
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.vectors import Array, Computed, Vector, chunks, joined
+from ainvstore.workspace.vectors import Array, Computed, Vector, chunks, joined, take
 
 _LISTED = 20  # corrections that are spelt out
+_CHANGE_BYTES = 48  # for each row of the changes: its place, some flags, and what it overwrites
+_ANIMAL_BYTES = 3  # flags
 
 
 @dataclass
@@ -27,6 +32,16 @@ class Merged:
     corrections: list[str]
     #: Nothing about the old rows has changed, not even their place.
     only_added: bool
+    undo: Undo
+
+
+@dataclass
+class _Corrections:
+    """How many animals have other parents, the first of those in words, and flags for every old row that changed."""
+
+    changed: Array
+    count: int = 0
+    words: list[str] = field(default_factory=list)
 
 
 def _zeros(length: int, dtype: np.dtype[np.generic]) -> Vector:
@@ -54,47 +69,23 @@ def _new_labels(changes: Coded, fresh: Array, space: Workspace) -> Vector:
     )
 
 
-def _correct(
-    merged: Coded, changes: Coded, rows: Array, listed: Array, space: Workspace
-) -> tuple[int, list[str], bool]:
-    """Write the listed rows over the old ones. Return how many have other parents, some of those in words, and
-    whether anything else has changed."""
-    corrected, words, other = 0, list[str](), False
-    for low, high in space.spans(len(changes)):
-        chosen = np.flatnonzero(listed[low:high])
-        places = rows[low:high][chosen]
-        for role in ("sire", "dam"):
-            table, now = np.asarray(merged[role]), follow(changes[role][low:high][chosen], rows)
-            differ = np.flatnonzero(table[places] != now)
-            for k in differ[: _LISTED - len(words)]:
-                was, becomes = merged.label(table[places[k]]), merged.label(now[k])
-                words.append(f"{changes.describe(low + chosen[k])}: {role} {was} is now {becomes}")
-            corrected += int(np.count_nonzero(~np.asarray(merged["stale"])[places[differ]]))
-            table[places], np.asarray(merged["stale"])[places[differ]] = now, True
-        if "birth" in changes.columns:
-            table, now = np.asarray(merged["birth"]), changes["birth"][low:high][chosen]
-            other |= bool(np.any((now > 0) & (table[places] != now)))
-            table[places[now > 0]] = now[now > 0]
-    return corrected, words, other
-
-
-def merge(old: Coded, changes: Coded, space: Workspace, break_loops: bool) -> Merged:
-    """`changes` is parents-first too. Its new animals follow the old ones, and its other rows replace theirs.
-
-    Any further column of `old` is carried along, with zeros for the new animals.
-    """
-    space.budget.require(24 * len(changes) + 2 * len(old), f"an update of {len(changes):,} rows")
+def _merged_rows(old: Coded, changes: Coded, space: Workspace) -> Array:
+    """Return the row that each row of `changes` has in the store, or will have after the store's last."""
     rows = old.find(changes["id"], space, by_value=True)
-    fresh, findings = rows < 0, Findings()
-    size = len(old) + int(np.count_nonzero(fresh))
+    size = len(old) + int(np.count_nonzero(rows < 0))
     refuse_too_many(size, changes.name)
-    rows[fresh] = np.arange(len(old), size)
+    rows[rows < 0] = np.arange(len(old), size)
     ordered = np.sort(rows)
-    for row in ordered[1:][np.diff(ordered) == 0]:
-        both = " and ".join(changes.describe(k) for k in np.flatnonzero(rows == row).tolist())
-        raise DataError(f"{changes.name}: {both} are both the store's {old.label(row)}")
-    listed = np.concatenate([part > 0 for _, part in chunks(changes["line"], space.chunk)])
+    repeated = ordered[1:][np.diff(ordered) == 0]
+    if repeated.size:
+        both = " and ".join(changes.describe(k) for k in np.flatnonzero(rows == repeated[0]).tolist())
+        raise DataError(f"{changes.name}: {both} are both the store's {old.label(repeated[0])}")
+    return rows
 
+
+def _appended(old: Coded, changes: Coded, rows: Array, space: Workspace) -> Coded:
+    """Return the old rows and then the new animals, which are stale. Parents, generations and births can be set."""
+    fresh = rows >= len(old)
     tails = {"id": _new_labels(changes, fresh, space)}
     for role in ("sire", "dam"):
         tails[role] = _chosen(followed(changes[role], rows), fresh, space)
@@ -103,45 +94,64 @@ def merge(old: Coded, changes: Coded, space: Workspace, break_loops: bool) -> Me
     columns: dict[str, Vector] = {}
     for name in dict.fromkeys([*old.columns, *tails]):
         head = old[name] if name in old.columns else _zeros(len(old), tails[name].dtype)
-        columns[name] = joined(head, tails[name] if name in tails else _zeros(size - len(old), head.dtype))
+        columns[name] = joined(head, tails[name] if name in tails else _zeros(len(tails["id"]), head.dtype))
         if name in ("sire", "dam", "generation") or (name == "birth" and name in tails):
             columns[name] = space.copy(columns[name], of=12 if space.client is None else None)
-    columns["stale"] = stale = np.zeros(size, np.bool_)
+    columns["stale"] = stale = np.zeros(len(columns["id"]), np.bool_)
     stale[len(old) :] = True
-    parents_added = int(np.count_nonzero(fresh & ~listed))
-    merged = replace(old, columns=columns, name=changes.name, unit=changes.unit, added=old.added + parents_added)
-    _discuss_added(changes, old, fresh & ~listed, space, findings)
-
-    corrected, words, other = _correct(merged, changes, rows, listed & ~fresh, space)
-    if not corrected:
-        for low, high in space.spans(size, len(old)):
-            kernels.generations_in_order(
-                low, merged["sire"][low:high], merged["dam"][low:high], np.asarray(merged["generation"])
-            )
-        same_columns = columns.keys() - {"stale"} == old.columns.keys()
-        return Merged(merged, size - len(old), 0, [], same_columns and not other)
-    lines = space.table(size, np.int64, of=8)
-    lines[rows] = changes["line"][:]
-    merged = merged.with_columns(
-        line=lines, generation=None, had_sire=_known(merged["sire"]), had_dam=_known(merged["dam"])
-    )
-    return Merged(
-        _with_descendants(order(merged, space, findings, break_loops), space), size - len(old), corrected, words, False
-    )
+    return replace(old, columns=columns, name=changes.name, unit=changes.unit)
 
 
-def _known(parents: Vector) -> Vector:
-    return Computed(len(parents), np.dtype(bool), lambda low, high: parents[low:high] >= 0)
+def _correct(merged: Coded, changes: Coded, rows: Array, overwriting: Array, space: Workspace) -> _Corrections:
+    """Write the rows flagged in `overwriting` over the old ones. A birth that is not given stays."""
+    made, stale = _Corrections(np.zeros(len(merged), np.bool_)), np.asarray(merged["stale"])
+    for low, high in space.spans(len(changes)):
+        chosen = np.flatnonzero(overwriting[low:high])
+        places = rows[low:high][chosen]
+        for role in ("sire", "dam"):
+            table, now = np.asarray(merged[role]), follow(changes[role][low:high][chosen], rows)
+            differ = np.flatnonzero(table[places] != now)
+            for k in differ[: _LISTED - len(made.words)]:
+                was, becomes = merged.label(table[places[k]]), merged.label(now[k])
+                made.words.append(f"{changes.describe(low + chosen[k])}: {role} {was} is now {becomes}")
+            made.count += int(np.count_nonzero(~stale[places[differ]]))
+            table[places] = now
+            stale[places[differ]] = made.changed[places[differ]] = True
+        if "birth" in changes.columns:
+            table, now = np.asarray(merged["birth"]), changes["birth"][low:high][chosen]
+            differ = np.flatnonzero((now > 0) & (table[places] != now))
+            table[places[differ]], made.changed[places[differ]] = now[differ], True
+    return made
 
 
-def _with_descendants(merged: Coded, space: Workspace) -> Coded:
-    """Flag as stale the animals that lost a parent when a loop was broken, and the descendants of all stale ones."""
-    stale = np.array(merged["stale"][:])
+def _broken(merged: Coded, made: _Corrections, space: Workspace, findings: Findings) -> Coded:
+    """Break the loops that corrections have closed. An animal that loses a parent so has changed too."""
+    broken = without_loops(merged, space, findings)
     for low, high in space.spans(len(merged)):
-        sire, dam = merged["sire"][low:high], merged["dam"][low:high]
-        stale[low:high] |= (merged["had_sire"][low:high] & (sire < 0)) | (merged["had_dam"][low:high] & (dam < 0))
-        kernels.spread_down(low, sire, dam, stale)
-    return merged.with_columns(stale=stale, had_sire=None, had_dam=None)
+        for role in ("sire", "dam"):
+            lost = low + np.flatnonzero(broken[role][low:high] != merged[role][low:high])
+            np.asarray(merged["stale"])[lost] = made.changed[lost] = True
+    return broken
+
+
+def with_stale_descendants(coded: Coded, space: Workspace) -> Coded:
+    stale = np.array(coded["stale"][:])
+    for low, high in space.spans(len(coded)):
+        kernels.spread_down(low, coded["sire"][low:high], coded["dam"][low:high], stale)
+    return coded.with_columns(stale=stale)
+
+
+def _ordered(merged: Coded, old_rows: int, space: Workspace, findings: Findings) -> tuple[Coded, Vector | None]:
+    """Put parents first again. If that moves any row, also return each row's former one, or −1."""
+
+    def former(low: int, high: int) -> Array:
+        rows = np.arange(low, high, dtype=np.int32)
+        return np.where(rows < old_rows, rows, np.int32(-1))
+
+    unmoved = Computed(len(merged), np.dtype(np.int32), former)
+    ordered = order(merged.with_columns(generation=None, former_row=unmoved), space, findings, break_loops=False)
+    former_row = None if ordered["former_row"] is unmoved else ordered["former_row"]
+    return ordered.with_columns(former_row=None), former_row
 
 
 def _discuss_added(changes: Coded, old: Coded, flags: Array, space: Workspace, findings: Findings) -> None:
@@ -151,3 +161,42 @@ def _discuss_added(changes: Coded, old: Coded, flags: Array, space: Workspace, f
         moved = replace(keep_rows(changes, np.zeros(len(changes), bool), space, front), added=len(front))
         unlisted.warn_of_codes(moved, space, findings)
         unlisted.warn_of_slips(moved, old, space, findings)
+
+
+def merge(old: Coded, changes: Coded, space: Workspace, *, break_loops: bool, force: bool) -> Merged:
+    """`changes` is parents-first too. Its new animals follow the old ones, and its other rows replace theirs.
+
+    Any further column of `old` is carried along, with zeros for the new animals.
+    """
+    needed = _CHANGE_BYTES * len(changes) + _ANIMAL_BYTES * len(old)
+    at_most = needed + MOST_ANIMAL_BYTES * (len(old) + len(changes))
+    space.budget.require(needed, f"an update of {len(changes):,} rows", at_most=at_most)
+    rows, findings = _merged_rows(old, changes, space), Findings()
+    listed = np.concatenate([part > 0 for _, part in chunks(changes["line"], space.chunk)])
+    if not force:
+        refuse_what_is_no_pedigree(old, changes, rows, listed, space)
+    unlisted_parents = (rows >= len(old)) & ~listed
+    _discuss_added(changes, old, unlisted_parents, space, findings)
+    merged = replace(_appended(old, changes, rows, space), added=old.added + int(np.count_nonzero(unlisted_parents)))
+
+    made, former_row = _correct(merged, changes, rows, listed & (rows < len(old)), space), None
+    if made.count:
+        lines = space.table(len(merged), np.int64, of=8)
+        lines[rows] = changes["line"][:]
+        merged = merged.with_columns(line=lines)
+        if break_loops:
+            merged = _broken(merged, made, space, findings)
+        merged, former_row = _ordered(merged, len(old), space, findings)
+        merged = with_stale_descendants(merged, space)
+    else:
+        generation = np.asarray(merged["generation"])
+        for low, high in space.spans(len(merged), len(old)):
+            kernels.generations_in_order(low, merged["sire"][low:high], merged["dam"][low:high], generation)
+
+    changed = np.flatnonzero(made.changed[: len(old)])
+    former = {
+        name: take(old[name], changed, space.chunk) for name in sorted(old.columns.keys() & {"sire", "dam", "birth"})
+    }
+    only_added = not len(changed) and ("birth" in old.columns) == ("birth" in merged.columns)
+    undo = Undo(len(old), old.added, changed, former, former_row)
+    return Merged(merged, len(merged) - len(old), made.count, made.words, only_added, undo)

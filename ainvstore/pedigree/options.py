@@ -4,11 +4,14 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any, TypedDict
 
+import numpy as np
+
 from ainvstore.errors import UsageError
 from ainvstore.tables.frames import as_text
 from ainvstore.tables.table import Dialect
 
 Names = str | int | Iterable[str | int]
+FILE_OPTIONS = ("keep", "metafounders", "founders", "paternity")  # these name a file, or hold a table
 
 
 class FileOptions(TypedDict, total=False):
@@ -47,6 +50,13 @@ def name_list(names: Names | None) -> list[str]:
     if isinstance(names, str):
         return [name.strip() for name in names.split(",")]
     return [as_text(name).strip() for name in (names if isinstance(names, Iterable) else [names])]
+
+
+def as_plain(value: Any) -> str | bool | list[str]:
+    """Return the value of an option for a file's form as JSON can hold it."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    return name_list(value) if isinstance(value, Iterable) and not isinstance(value, str) else as_text(value)
 
 
 def given(options: FileOptions) -> set[str]:

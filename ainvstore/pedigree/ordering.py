@@ -47,6 +47,16 @@ def generations(parents: Array, animals: int, space: Workspace) -> Array | None:
     return depth
 
 
+def count_generations(coded: Coded, space: Workspace) -> Array:
+    """Return the generations of a pedigree in which parents and candidate sires come first."""
+    if len(coded.structure.paternity):
+        generation = generations(parent_table(coded, space)[0], len(coded), space)
+    else:
+        generation = generations_in_order(coded, space)
+    assert generation is not None
+    return generation[: len(coded)]
+
+
 def sorting_places(generation: Array, space: Workspace) -> Array:
     """Return each row's place in a stable sort by generation."""
     cursor = np.zeros(int(generation.max()) + 2, np.int64)

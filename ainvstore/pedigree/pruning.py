@@ -8,10 +8,10 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.errors import DataError, UnknownIdError
 from ainvstore.kernels import order as kernels
+from ainvstore.paths import is_path
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded, keep_rows
 from ainvstore.pedigree.id_lists import read_ids
-from ainvstore.tables.opening import is_path
 from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array

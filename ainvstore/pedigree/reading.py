@@ -1,28 +1,45 @@
 """The whole way from a source to a checked, parents-first pedigree."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ainvstore import notes
 from ainvstore.errors import DataError, UsageError
+from ainvstore.outputs.guard import Protected, inputs
 from ainvstore.pedigree import options as opt
 from ainvstore.pedigree import unknown_parents, unlisted, variants
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.coding import code
 from ainvstore.pedigree.options import ReadOptions
 from ainvstore.pedigree.ordering import order, without_loops
+from ainvstore.pedigree.origin import FORM_OPTIONS, Columns, Origin
 from ainvstore.pedigree.plink import read_fam
 from ainvstore.pedigree.problems import Findings
 from ainvstore.pedigree.pruning import prune
-from ainvstore.pedigree.roles import find_roles, header_recogniser, is_fam
+from ainvstore.pedigree.roles import LINKS, Roles, find_roles, header_recogniser, is_fam
 from ainvstore.pedigree.scanning import Scan
-from ainvstore.tables.opening import open_table
+from ainvstore.tables.opening import TableFile, as_table, open_source
+from ainvstore.tables.table import Table
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
 
 _FOOTER = re.compile(r"(grand )?(total|sum|summe|mean|average):?", re.IGNORECASE)
+
+
+def side_files(options: ReadOptions) -> tuple[Protected, ...]:
+    return inputs(*(options.get(name) for name in opt.FILE_OPTIONS))
+
+
+def _origin(file: TableFile | Table, digest: str | None, table: Table, roles: Roles, options: ReadOptions) -> Origin:
+    own = file.on_disk if isinstance(file, TableFile) else ()
+    digested = [source._replace(sha256=digest, size=source.path.stat().st_size) for source in own]
+    form = {name: opt.as_plain(options.get(name)) for name in FORM_OPTIONS if options.get(name) is not None}
+    positions = {role: j for role, j in roles.columns.items() if role in (*LINKS, "birth")}
+    names = None if table.names is None else {role: table.names[j] for role, j in positions.items()}
+    return Origin((*digested, *side_files(options)), form, Columns(table.width, positions, names))
 
 
 def read_rows(
@@ -34,11 +51,13 @@ def read_rows(
     """
     opt.validate(options)
     missing = opt.name_list(options.get("missing"))
-    with open_table(source, opt.dialect(options), header_recogniser(options), 3, space.folder) as opened:
+    with open_source(source, space.folder) as file:
+        opened = as_table(file, opt.dialect(options), header_recogniser(options), 3)
         table = read_fam(opened) if is_fam(opened) and options.get("columns") is None else opened
         roles = find_roles(table, options, with_sex=findings.thorough)
         scan = Scan(table, roles, missing, space, findings)
     coded, clones = code(scan, respell=known is None), list(scan.clones)
+    coded = replace(coded, origin=_origin(file, opened.digest(), table, roles, options))
     del scan
     if missing:
         coded = unlisted.drop_usual_codes(coded, known, space)
@@ -99,4 +118,5 @@ def adapt(coded: Coded, options: ReadOptions, space: Workspace) -> Coded:
     coded = coded.with_columns(generation=None)
     if options.get("keep") is None:
         return _parents_first(coded, space, Findings())
+    coded = replace(coded, origin=replace(coded.origin, files=coded.origin.files + side_files(options)))
     return arrange(unknown_parents.reopen(coded, space), options, space, Findings())

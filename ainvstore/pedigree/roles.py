@@ -35,7 +35,7 @@ _PATTERNS = {
     role: [re.compile(f"(?:id)?(?:{'|'.join(group.split())}){_AFFIX}") for group in groups]
     for role, groups in _NAMES.items()
 }
-_LINKS = ("id", "sire", "dam")
+LINKS = ("id", "sire", "dam")
 
 
 @dataclass
@@ -63,13 +63,13 @@ def header_recogniser(options: ReadOptions) -> Recogniser:
         # P1, P2, S and D are also usual IDs, so they show a header only beside a name for the animal.
         if not _matching("id", words):
             words = [word for word in words if len(word) > 2]
-        return sum(bool(_matching(role, words)) for role in _LINKS) + named(cells)
+        return sum(bool(_matching(role, words)) for role in LINKS) + named(cells)
 
     return recognise
 
 
 def _by_name(table: Table, names: list[str]) -> dict[str, int]:
-    found = {role: _matching(role, names) for role in _LINKS}
+    found = {role: _matching(role, names) for role in LINKS}
     if not found["id"] and len(found["sire"]) == len(found["dam"]) == 1:
         parents = found["sire"] + found["dam"]
         taken = parents + _matching("sex", names) + _matching("birth", names)
@@ -85,6 +85,19 @@ def _by_name(table: Table, names: list[str]) -> dict[str, int]:
                 "Name the three columns with --columns ID,SIRE,DAM, or pass --no-header if this row is an animal."
             )
     return {role: places[0] for role, places in found.items()}
+
+
+def columns_by_name(table: Table) -> list[int] | None:
+    """Return the columns of animal, sire and dam, if the header leaves no doubt of them."""
+    try:
+        return None if table.names is None else list(_by_name(table, table.names).values())
+    except DataError:
+        return None
+
+
+def names_the_parents(sire: str, dam: str) -> bool:
+    """Say whether both headings are those of parents, either way round."""
+    return all(_matching("sire", [name]) or _matching("dam", [name]) for name in (sire, dam))
 
 
 def is_renadd(table: Table) -> bool:
@@ -125,7 +138,7 @@ def find_roles(table: Table, options: ReadOptions, with_sex: bool) -> Roles:
     roles = Roles({}, renadd=is_renadd(table))
     usual: dict[str, int] = {}
     if chosen := name_list(options.get("columns")):
-        roles.columns = {role: find_column(table, name) for role, name in zip(_LINKS, chosen, strict=True)}
+        roles.columns = {role: find_column(table, name) for role, name in zip(LINKS, chosen, strict=True)}
     elif table.width < 3:
         raise DataError(
             f"{table.name} has {table.width} of the 3 columns that a pedigree needs: animal, sire and dam. "
@@ -148,7 +161,7 @@ def find_roles(table: Table, options: ReadOptions, with_sex: bool) -> Roles:
         f"{'animal' if role == 'id' else role} = {names[j] if names and names[j] else f'column {j + 1}'}"
         for role, j in roles.columns.items()
     ]
-    if table.sample or not names or [names[roles.columns[role]] for role in _LINKS] != list(_LINKS):
+    if table.sample or not names or [names[roles.columns[role]] for role in LINKS] != list(LINKS):
         kind = " (a RENUMF90 pedigree)" if roles.renadd else "" if names else " (no header)"
         guessed = not names and not chosen and not roles.renadd and table.width > 3
         notes.note(f"{table.name}{kind}: {', '.join(taken)}" + "; --columns chooses others" * guessed)

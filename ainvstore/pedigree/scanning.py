@@ -16,6 +16,7 @@ from ainvstore.pedigree.problems import Findings, Problem
 from ainvstore.pedigree.roles import Roles
 from ainvstore.tables.table import DATE_MARK, MISSING_CODES, Batch, Table
 from ainvstore.wording import count
+from ainvstore.workspace.budget import MOST_ANIMAL_BYTES
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector
 
@@ -168,7 +169,9 @@ class Scan:
         self.first_rows.append(self.first_rows[-1] + part.rows)
         expected = max(self.table.expected_rows, self.first_rows[-1], 1)
         refuse_too_many(self.first_rows[-1] if expected < 2 * coded.MOST_ANIMALS else expected, self.table.name)
-        self.space.budget.require(_ANIMAL_BYTES * expected, f"about {expected:,} animals", spare=1.1)
+        self.space.budget.require(
+            _ANIMAL_BYTES * expected, f"about {expected:,} animals", spare=1.1, at_most=MOST_ANIMAL_BYTES * expected
+        )
         self.space.progress.report("reading", self.first_rows[-1] / expected)
 
 

@@ -11,7 +11,9 @@ from ainvstore.coancestry.methods import check_method
 from ainvstore.effects import catalogue
 from ainvstore.effects.additive import check_invertible, inbreeding_and_variance
 from ainvstore.effects.factors import Levelled
-from ainvstore.errors import StoreError, UsageError
+from ainvstore.errors import StoreError
+from ainvstore.outputs.guard import STORE, Output, Protected, guard
+from ainvstore.paths import PathName, file_digest, is_hdf5, is_plain_file
 from ainvstore.pedigree import reading
 from ainvstore.pedigree.coded import Coded, Structure
 from ainvstore.pedigree.options import ReadOptions, given, validate
@@ -19,9 +21,9 @@ from ainvstore.pedigree.problems import Findings
 from ainvstore.pipeline import provenance
 from ainvstore.pipeline.checkpoints import Checkpoints, Stage
 from ainvstore.pipeline.job import Resources, job, load_libraries, resolve_target
-from ainvstore.pipeline.storing import store_all
-from ainvstore.store import schema
-from ainvstore.store.reader import is_hdf5, open_reader
+from ainvstore.pipeline.storing import Contents, store_all
+from ainvstore.store import history, schema
+from ainvstore.store.reader import files_behind, open_reader
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Vector
 
@@ -39,11 +41,13 @@ def _read(source: Any, options: ReadOptions, space: Workspace, stack: ExitStack)
         return reading.arrange(coded, options, space, findings), digest
 
 
-def _pedigree_stage(source: Any, options: ReadOptions, request: dict[str, Any], saved: Checkpoints) -> Stage:
+def _pedigree_stage(
+    source: Any, options: ReadOptions, request: dict[str, Any], target: Path, saved: Checkpoints
+) -> Stage:
     space, before = saved.space, saved.facts("pedigree")
     comparable = before is not None and before["request"] == request
     if before and comparable and provenance.can_resume(source, options):
-        stage = saved.load("pedigree") if before["sha256"] == provenance.file_digest(source) else None
+        stage = saved.load("pedigree") if before["sha256"] == file_digest(source) else None
         if stage is not None:
             notes.note("resuming: the pedigree is already read and sorted")
             for level, text in before["notes"]:
@@ -54,7 +58,7 @@ def _pedigree_stage(source: Any, options: ReadOptions, request: dict[str, Any], 
         with space.progress.stage("ordering"):
             if digest is None or not provenance.can_resume(source, options):
                 content = provenance.pedigree_digest(coded)
-                digest = provenance.file_digest(source) if provenance.is_plain_file(source) else digest or content
+                digest = file_digest(source) if is_plain_file(source) else digest or content
             else:
                 content = digest
             if not (before and comparable and before["content"] == content):
@@ -66,6 +70,7 @@ def _pedigree_stage(source: Any, options: ReadOptions, request: dict[str, Any], 
                 "notes": said[: provenance.MOST_NOTES],
             }
             facts |= {"name": coded.name, "unit": coded.unit, "added": coded.added}
+            facts["origin"] = history.describe_origin(coded.origin, target)
             return saved.save("pedigree", coded.with_columns(line=None).columns, coded.structure, facts)
 
 
@@ -82,9 +87,16 @@ def _inbreeding_stage(coded: Coded, method: str, saved: Checkpoints) -> list[Vec
     return [stage.columns[name] for name in schema.RESULTS]
 
 
-def _refuse_target(source: Any, target: Path, force: bool) -> None:
-    if provenance.is_plain_file(source) and target.exists() and target.samefile(source) and not is_hdf5(source):
-        raise UsageError(f"{source} is the pedigree itself; choose another path for the store")
+def _guard_target(source: Any, path: PathName, options: ReadOptions, own_files: tuple[Protected, ...]) -> None:
+    """A store may be built again in its own place, but never in that of a file that it comes from."""
+    sources = source.origin.files if isinstance(source, Coded) else files_behind(source)
+    if is_plain_file(source) and not is_hdf5(source):
+        sources = tuple(file._replace(role="the pedigree itself") for file in sources)
+    protected = [file for file in (*sources, *reading.side_files(options), *own_files) if not is_hdf5(file.path)]
+    guard([Output(path, STORE)], protected)
+
+
+def _refuse_existing(target: Path, force: bool) -> None:
     if target.exists() and not force:
         raise StoreError(f"{target} exists; pass --force to replace it")
 
@@ -103,13 +115,15 @@ def build_store(
     check_method(method)
     catalogue.check_request(effects, recombination)
     target = resolve_target(path)
-    _refuse_target(source, target, force)
+    effect_files = tuple(file for effect in effects if isinstance(effect, Levelled) for file in effect.files)
+    _guard_target(source, path, options, effect_files)
+    _refuse_existing(target, force)
     with job(target, resources) as space:
-        _refuse_target(source, target, force)  # another run may have ended while this one started
+        _refuse_existing(target, force)  # another run may have ended while this one started
         load_libraries(space)
         chosen = {name: value for name, value in options.items() if name in given(options)}
         saved, request = Checkpoints(space), provenance.describe_options(chosen | {"method": method})
-        stage = _pedigree_stage(source, options, request, saved)
+        stage = _pedigree_stage(source, options, request, target, saved)
         facts = stage.facts
         coded = Coded(stage.columns, facts["name"], facts["unit"], facts["added"], stage.structure)
         makers = [
@@ -123,5 +137,8 @@ def build_store(
         )
         origin = {"source": Path(facts["name"]).name, "sha256": facts["sha256"], "notes": facts["notes"]}
         described = {**request, "options": request["options"] | asked["options"], **origin}
-        store_all(target, coded, inbreeding, mendelian, made, described, space)
+        described |= facts["origin"] | {
+            "files": facts["origin"]["files"] + history.describe_files(effect_files, target)
+        }
+        store_all(target, Contents(coded, inbreeding, mendelian, made, described), space)
     return target

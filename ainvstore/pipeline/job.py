@@ -14,7 +14,8 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.errors import AinvstoreError, ResourceError, StoreError, UsageError
 from ainvstore.kernels.text import count_lines
-from ainvstore.store.files import beside
+from ainvstore.outputs.writing import is_stream
+from ainvstore.paths import beside
 from ainvstore.workspace.budget import Budget
 from ainvstore.workspace.progress import STARTING, Progress
 from ainvstore.workspace.space import Workspace, scratch_folder
@@ -102,7 +103,7 @@ def _work_folder(target: Path, scratch: Path | None) -> Path:
 
 def resolve_target(path: str | os.PathLike[str]) -> Path:
     target = Path(path).resolve()
-    if os.fspath(path) == "-" or (target.exists() and not target.is_file()):
+    if is_stream(path):
         raise UsageError(f"a store must be a file, and {path} is not one")
     if not target.parent.is_dir():
         raise StoreError(f"{path} cannot be written: the folder {Path(path).parent} does not exist")

@@ -4,25 +4,15 @@ import hashlib
 import os
 import pickle
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from ainvstore._version import __version__
+from ainvstore.paths import file_digest, is_plain_file
 from ainvstore.pedigree.coded import Coded
-from ainvstore.tables.opening import is_path
+from ainvstore.pedigree.options import FILE_OPTIONS
 from ainvstore.workspace.vectors import as_bytes, chunks
 
 MOST_NOTES = 200  # that a store keeps
-_TABLES = ("keep", "metafounders", "founders", "paternity")  # options that name a file, or hold a table
-
-
-def is_plain_file(source: Any) -> bool:
-    return is_path(source) and source != "-" and Path(source).is_file()
-
-
-def file_digest(path: Any) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def pedigree_digest(coded: Coded) -> str:
@@ -39,7 +29,7 @@ def describe_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options as JSON values; a file that an option names comes with its digest."""
     described: dict[str, Any] = {}
     for name, value in options.items():
-        if name in _TABLES and value is not None:
+        if name in FILE_OPTIONS and value is not None:
             described[name] = (
                 {"file": os.fspath(value), "sha256": file_digest(value)} if is_plain_file(value) else "a table"
             )
@@ -50,4 +40,6 @@ def describe_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def can_resume(source: Any, options: Mapping[str, Any]) -> bool:
     """Say whether the input is known to be the same from the digests of files alone."""
-    return is_plain_file(source) and all(options.get(name) is None or is_plain_file(options[name]) for name in _TABLES)
+    return is_plain_file(source) and all(
+        options.get(name) is None or is_plain_file(options[name]) for name in FILE_OPTIONS
+    )

@@ -3,6 +3,7 @@
 import datetime
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,10 @@ from ainvstore.effects.additive import additive_factors
 from ainvstore.effects.assembler import Earlier, assemble
 from ainvstore.effects.factors import SUM_BLOCK, Levelled
 from ainvstore.pedigree.coded import Coded
+from ainvstore.pedigree.undoing import Undo
 from ainvstore.store import schema
 from ainvstore.store.files import replacing
+from ainvstore.store.undo import write_undo
 from ainvstore.store.writer import Writer
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Vector, chunks, spans
@@ -32,13 +35,19 @@ def summarise(coded: Coded, inbreeding: Vector) -> dict[str, float]:
     }
 
 
+@dataclass
+class Contents:
+    coded: Coded
+    inbreeding: Vector
+    mendelian: Vector
+    effects: Sequence[Levelled]  # beside the additive one
+    provenance: dict[str, Any]
+    undo: Undo | None = None
+
+
 def store_all(
     target: Path,
-    coded: Coded,
-    inbreeding: Vector,
-    mendelian: Vector,
-    effects: Sequence[Levelled],
-    provenance: dict[str, Any],
+    contents: Contents,
     space: Workspace,
     earlier: Earlier | None = None,
     release: Callable[[], object] = tuple,
@@ -47,13 +56,15 @@ def store_all(
 
     `release` closes the old store, which Windows would not replace while it is open.
     """
-    additive = Levelled(schema.ADDITIVE, coded["id"], additive_factors(coded, mendelian))
+    coded = contents.coded
+    additive = Levelled(schema.ADDITIVE, coded["id"], additive_factors(coded, contents.mendelian))
     with replacing(target, earlier is not None) as file:
         writer, first = Writer(file, space), 0 if earlier is None else earlier.first
         with space.progress.stage("storing"):
-            writer.pedigree(coded, inbreeding, mendelian)
-            summary = summarise(coded, inbreeding)
-        for effect in (additive, *effects):
+            writer.pedigree(coded, contents.inbreeding, contents.mendelian)
+            write_undo(writer, contents.undo, len(contents.provenance.get("updates", ())))
+            summary = summarise(coded, contents.inbreeding)
+        for effect in (additive, *contents.effects):
             with space.progress.stage("assembly" if effect is additive else effect.name):
                 log_det = effect.factors.log_det()
                 summary.setdefault("log_det_a", log_det)
@@ -61,5 +72,6 @@ def store_all(
                     assemble(effect.factors, space, inverse.add, earlier)
         created = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         seconds = {name: round(time, 3) for name, time in space.progress.seconds.items()}
-        writer.finish(summary, {**provenance, "created": created, "seconds": seconds})
+        version = schema.lowest_version(coded.structure, has_undo=contents.undo is not None)
+        writer.finish(summary, {**contents.provenance, "created": created, "seconds": seconds}, version)
         release()

@@ -1,149 +1,244 @@
-"""Adding animals to a store and correcting parents, without computing again what has not changed."""
+"""Adding animals to a store, correcting parents and taking that back, without computing what has not changed."""
 
-import os
 from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ainvstore import notes
+from ainvstore._version import __version__
 from ainvstore.coancestry.lineage import Lineage
 from ainvstore.coancestry.methods import solve
 from ainvstore.effects import catalogue, gametic, interactions
 from ainvstore.effects.additive import check_invertible
 from ainvstore.effects.assembler import Earlier
-from ainvstore.effects.factors import Csr
 from ainvstore.errors import StoreError, UsageError
+from ainvstore.paths import PathName, is_hdf5
 from ainvstore.pedigree import options as opt
 from ainvstore.pedigree import reading
 from ainvstore.pedigree.coded import Coded
-from ainvstore.pedigree.merging import Merged, merge
+from ainvstore.pedigree.merging import merge, with_stale_descendants
+from ainvstore.pedigree.ordering import generations_in_order
+from ainvstore.pedigree.origin import FORM_OPTIONS, Origin
 from ainvstore.pedigree.problems import Findings
+from ainvstore.pedigree.same_form import with_stored_options
+from ainvstore.pedigree.undoing import Undo, take_back
 from ainvstore.pipeline import provenance
 from ainvstore.pipeline.checkpoints import Checkpoints
 from ainvstore.pipeline.job import Resources, job, load_libraries, resolve_target
-from ainvstore.pipeline.storing import store_all
-from ainvstore.store import schema
+from ainvstore.pipeline.storing import Contents, store_all
+from ainvstore.store import history, schema
+from ainvstore.store.datasets import damaged
 from ainvstore.store.files import copying
-from ainvstore.store.reader import Reader, is_hdf5, open_reader
+from ainvstore.store.reader import Reader, open_reader
+from ainvstore.store.undo import read_undo
 from ainvstore.store.writer import stored_type
+from ainvstore.tables.opening import open_source
 from ainvstore.wording import count
-from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.progress import Progress
+from ainvstore.workspace.space import Workspace, temporary
 from ainvstore.workspace.vectors import Computed, Vector, chunks, joined
 
 _ANIMAL_BYTES = 300  # with this much room for each animal, an update needs no scratch files
 _CARRIED = (schema.ADDITIVE, gametic.GAMETIC, interactions.DOMINANCE, interactions.SQUARED)
 
 
-def _refuse_what_needs_a_rebuild(reader: Reader, old: Coded, options: opt.ReadOptions) -> None:
+@dataclass(frozen=True)
+class Request:
+    """The changes to bring in, or None to take the last ones back."""
+
+    source: Any
+    options: opt.ReadOptions
+    force: bool
+
+
+@dataclass
+class _Plan:
+    """The new pedigree, with the columns `inbreeding` as it was and `stale`, and the new store's other parts."""
+
+    coded: Coded
+    provenance: history.Provenance
+    undo: Undo | None
+    #: The old rows are all as they were, results and places included.
+    only_added: bool
+    report: dict[str, Any]
+
+
+def _refuse_what_needs_a_rebuild(reader: Reader, options: opt.ReadOptions) -> None:
     opt.validate(options)
-    for name in sorted(opt.given(options) - {*opt.FileOptions.__annotations__, "columns", "birth", "break_loops"}):
-        raise UsageError(f"an update cannot apply {opt.flag(name)}; a rebuild is needed")
-    if blocking := [*old.variants(), *(name for name in reader.effects if name not in _CARRIED)]:
+    beyond = sorted(opt.given(options) - {*FORM_OPTIONS, "break_loops"})
+    if beyond:
+        raise UsageError(f"an update cannot apply {opt.flag(beyond[0])}; a rebuild is needed")
+    blocking = [*reader.coded().variants(), *(name for name in reader.effects if name not in _CARRIED)]
+    if blocking:
         raise StoreError(
-            f"{old.name} has {', '.join(blocking)}, which an update cannot carry along: a rebuild is needed. "
+            f"{reader.path} has {', '.join(blocking)}, which an update cannot carry along: a rebuild is needed. "
             "Run `ainvstore build` on the whole pedigree, with --force."
         )
 
 
-def _read_changes(source: Any, options: opt.ReadOptions, old: Coded, space: Workspace) -> tuple[Coded, str]:
+def _changes_read_already(source: Coded | PathName, options: opt.ReadOptions, space: Workspace) -> Coded:
+    with ExitStack() as stack:
+        given = source if isinstance(source, Coded) else stack.enter_context(open_reader(source)).coded()
+        given = reading.adapt(given, options, space)
+        changes = given.with_columns(**{name: space.copy(vector) for name, vector in given.columns.items()})
+    if changes.variants():
+        raise UsageError(f"an update cannot bring in {', '.join(changes.variants())}; a rebuild is needed")
+    if "line" not in changes.columns:  # a store does not say which founders had no row, so none counts as one
+        rows = np.arange(1, len(changes) + 1)
+        changes = changes.with_columns(line=rows * (np.maximum(changes["sire"][:], changes["dam"][:]) >= 0))
+    return replace(changes, origin=Origin(changes.origin.files))
+
+
+def _read_changes(request: Request, old: Coded, space: Workspace) -> tuple[Coded, str]:
     """Return the new rows parents first, and their digest."""
-    if isinstance(source, Coded) or is_hdf5(source):
-        with ExitStack() as stack:
-            given = source if isinstance(source, Coded) else stack.enter_context(open_reader(source)).coded()
-            given = reading.adapt(given, options, space)
-            changes = given.with_columns(**{name: space.copy(vector) for name, vector in given.columns.items()})
-        if changes.variants():
-            raise UsageError(f"an update cannot bring in {', '.join(changes.variants())}; a rebuild is needed")
-        if "line" not in changes.columns:  # a store does not say which founders had no row, so none counts as one
-            rows = np.arange(1, len(changes) + 1)
-            changes = changes.with_columns(line=rows * (np.maximum(changes["sire"][:], changes["dam"][:]) >= 0))
+    if isinstance(request.source, Coded) or is_hdf5(request.source):
+        changes = _changes_read_already(request.source, request.options, space)
         return changes, provenance.pedigree_digest(changes)
     findings = Findings()
-    changes, digest = reading.read_rows(source, options, space, findings, known=old)
+    with open_source(request.source, space.folder) as opened:
+        options = with_stored_options(opened, request.options, old, space)
+        changes, digest = reading.read_rows(opened, options, space, findings, known=old)
     changes = reading.arrange(changes, options, space, findings)
     return changes, digest or provenance.pedigree_digest(changes)
 
 
-def _inbreeding(merged: Merged, reader: Reader, space: Workspace) -> tuple[Vector, Vector]:
-    coded = merged.coded
+def _count_stale(coded: Coded, space: Workspace) -> int:
+    return sum(int(np.count_nonzero(part)) for _, part in chunks(coded["stale"], space.chunk))
+
+
+def _with_all_stale_if_need_be(coded: Coded, reader: Reader) -> Coded:
+    if not history.may_hold_stale_inbreeding(reader.provenance):
+        return coded
+    notes.note(f"{reader.path} was corrected by release 1.0.0, which could leave wrong values, so all F is computed")
+    return coded.with_columns(stale=np.ones(len(coded), np.bool_))
+
+
+def _plan_update(request: Request, reader: Reader, space: Workspace) -> _Plan:
+    old, before = reader.coded(space), reader.provenance
+    with notes.record() as said:
+        changes, digest = _read_changes(request, old, space)
+        width = max(old["id"].dtype.itemsize, changes["id"].dtype.itemsize)
+        roomy = (_ANIMAL_BYTES + 3 * width) * (len(old) + len(changes)) < space.budget.tables
+        space.in_memory = roomy and space.client is None and len(reader.effects) == 1
+        old = old.with_columns(inbreeding=reader.column("inbreeding"))
+        merged = merge(old, changes, space, break_loops=request.options.get("break_loops", False), force=request.force)
+    coded = _with_all_stale_if_need_be(merged.coded, reader)
+    report = {"source": Path(changes.name).name, "added": merged.added, "corrected": merged.corrected}
+    report |= {"recomputed": _count_stale(coded, space), "corrections": merged.corrections}
+    for line in merged.corrections:
+        notes.note(line)
+    notes.note(
+        f"{count(merged.added, 'animal')} added, {merged.corrected:,} with corrected parents; "
+        f"inbreeding is computed for {report['recomputed']:,} of {len(coded):,}"
+    )
+    warnings = [item for item in said if item[0] == "warning"][: max(provenance.MOST_NOTES - len(before["notes"]), 0)]
+    files = history.describe_files(changes.origin.files, reader.path)
+    entry = report | {"sha256": digest, "files": files, "warnings": len(warnings), "version": __version__}
+    after = before | {"notes": [*before["notes"], *warnings], "updates": [*before.get("updates", ()), entry]}
+    return _Plan(coded, after, merged.undo, merged.only_added and coded is merged.coded, report)
+
+
+def _plan_undo(reader: Reader, space: Workspace) -> _Plan:
+    before, undo = reader.provenance, read_undo(reader)
+    if not before.get("updates"):
+        raise StoreError(f"{reader.path} has had no update, so there is nothing to undo")
+    *earlier, last = before["updates"]
+    if undo is None:
+        cause = "only the latest update is kept" if "version" in last else "release 1.0.0 kept too little of it"
+        raise StoreError(
+            f"the update of {reader.path} from {last['source']} cannot be undone: {cause}. "
+            "Correct the rows with another update, or build the store again."
+        )
+    coded = take_back(reader.coded().with_columns(inbreeding=reader.column("inbreeding")), undo, space)
+    generation = generations_in_order(coded, space)
+    if generation is None:
+        raise damaged(reader.path, "/undo puts a parent after its offspring")
+    coded = with_stale_descendants(coded.with_columns(generation=space.copy(generation)), space)
+    notes.note(
+        f"taking back the update from {last['source']}: {count(last['added'], 'animal')} removed, "
+        f"{last['corrected']:,} with their former parents"
+    )
+    after = before | {"notes": before["notes"][: len(before["notes"]) - last["warnings"]], "updates": earlier}
+    report = {"source": last["source"], "added": -last["added"], "corrected": last["corrected"]}
+    return _Plan(coded, after, None, False, report | {"recomputed": _count_stale(coded, space), "corrections": []})
+
+
+def _plan(request: Request, reader: Reader, space: Workspace) -> _Plan:
+    with space.progress.stage("reading"):
+        return _plan_undo(reader, space) if request.source is None else _plan_update(request, reader, space)
+
+
+def _inbreeding(plan: _Plan, reader: Reader, space: Workspace) -> tuple[Vector, Vector]:
+    coded = plan.coded
     known = space.copy(coded["inbreeding"], of=6)
     inbreeding, mendelian = solve(
         Lineage(coded["sire"], coded["dam"], coded["generation"], update=(coded["stale"], known)), space
     )
-    if merged.only_added:
-        size, computed = len(coded) - merged.added, mendelian
-        added = Computed(merged.added, computed.dtype, lambda low, high: computed[size + low : size + high])
-        mendelian = joined(reader.vector("pedigree/mendelian_variance"), added)
+    if plan.only_added:
+        size, computed = reader.rows, mendelian
+        added = Computed(len(coded) - size, computed.dtype, lambda low, high: computed[size + low : size + high])
+        mendelian = joined(reader.column("mendelian_variance"), added)
     mendelian = space.copy(mendelian, of=6 if space.client is None else None)
     check_invertible(coded, mendelian)
     return inbreeding, mendelian
 
 
-def _earlier(merged: Merged, reader: Reader, space: Workspace) -> Earlier | None:
+def _earlier(plan: _Plan, reader: Reader, space: Workspace) -> Earlier | None:
     """Return the stored inverse if a copy of the store can simply be extended."""
-    coded, ids = merged.coded, reader.vector("pedigree/id")
-    roomy = stored_type(coded["id"].dtype) == ids.dtype and 64 * ids.dataset.chunks[0] >= schema.chunk_rows(
-        ids.dtype, len(coded)
-    )
-    if not (merged.only_added and roomy):
+    if not plan.only_added or not reader.is_extensible():
+        return None
+    coded, ids = plan.coded, reader.column("id")
+    wide_enough = stored_type(coded["id"].dtype) == ids.dtype
+    chunks_large_enough = 64 * ids.dataset.chunks[0] >= schema.chunk_rows(ids.dtype, len(coded))
+    if not (wide_enough and chunks_large_enough):
         return None
     parents = (coded[role][low:high] for role in ("sire", "dam") for low, high in space.spans(len(coded), len(ids)))
-    return Earlier(Csr(*reader.inverse(schema.ADDITIVE)), min(int(p[p >= 0].min(initial=len(ids))) for p in parents))
+    first, inverse = min(int(p[p >= 0].min(initial=len(ids))) for p in parents), reader.inverse(schema.ADDITIVE)
+    inverse.rows(max(first - 1, 0), first + (first < len(ids)))  # the writer trusts the offset at which it goes on
+    return Earlier(inverse, first)
 
 
-def _describe(merged: Merged, changes: Coded, digest: str, space: Workspace) -> dict[str, Any]:
-    stale = sum(int(np.count_nonzero(part)) for _, part in chunks(merged.coded["stale"], space.chunk))
-    for line in merged.corrections:
-        notes.note(line)
-    notes.note(
-        f"{count(merged.added, 'animal')} added, {merged.corrected:,} with corrected parents; "
-        f"inbreeding is computed for {stale:,} of {len(merged.coded):,}"
-    )
-    facts = {"added": merged.added, "corrected": merged.corrected, "recomputed": stale}
-    return {"source": Path(changes.name).name, "sha256": digest, **facts, "corrections": merged.corrections}
+def preview_update(path: PathName, request: Request, resources: Resources) -> dict[str, Any]:
+    """Say and return what an update would change. It needs neither the lock nor room beside the store."""
+    progress = Progress(resources.get("progress", False))
+    with (
+        open_reader(path) as reader,
+        temporary(resources.get("memory"), resources.get("scratch"), resources.get("threads"), progress) as space,
+    ):
+        _refuse_what_needs_a_rebuild(reader, request.options)
+        report = _plan(request, reader, space).report
+    notes.note(f"this was a dry run: {path} is unchanged")
+    return report
 
 
-def update_store(path: str | os.PathLike[str], source: Any, options: opt.ReadOptions, resources: Resources) -> Path:
+def update_store(path: PathName, request: Request, resources: Resources) -> Path:
     target = resolve_target(path)
     with job(target, resources) as space, ExitStack() as stack:
         Checkpoints(space).clear()
         space.kept = None  # an update is short, and starts afresh
         reader = stack.enter_context(open_reader(path))
-        old, before = reader.coded(), reader.provenance
-        _refuse_what_needs_a_rebuild(reader, old, options)
-        if options.get("missing") is None and not isinstance(source, Coded) and not is_hdf5(source):
-            options = {**options, "missing": before["options"].get("missing")}
+        _refuse_what_needs_a_rebuild(reader, request.options)
         # Copying takes as long as all the rest, so it starts first. Other effects are written anew in any case.
         copying_ends = stack.enter_context(ExitStack())
-        copy = copying_ends.enter_context(copying(target)) if len(reader.effects) == 1 else None
+        may_extend = len(reader.effects) == 1 and request.source is not None
+        copy = copying_ends.enter_context(copying(target)) if may_extend else None
         load_libraries(space)
-        with space.progress.stage("reading"), notes.record() as said:
-            changes, digest = _read_changes(source, options, old, space)
-            width = max(old["id"].dtype.itemsize, changes["id"].dtype.itemsize)
-            roomy = (_ANIMAL_BYTES + 3 * width) * (len(old) + len(changes)) < space.budget.tables
-            space.in_memory = roomy and space.client is None and copy is not None
-            old = old.with_columns(inbreeding=reader.vector("pedigree/inbreeding"))
-            merged = merge(old, changes, space, options.get("break_loops", False))
-        update = _describe(merged, changes, digest, space)
-        if merged.only_added and not merged.added:
+        plan = _plan(request, reader, space)
+        if plan.only_added and len(plan.coded) == reader.rows:
             return target
-        makers = [catalogue.prepare(name, merged.coded, None, space) for name in reader.effects[1:]]
+        makers = [catalogue.prepare(name, plan.coded, None, space) for name in reader.effects[1:]]
         with space.progress.stage("inbreeding"):
-            inbreeding, mendelian = _inbreeding(merged, reader, space)
-        earlier = None if copy is None else _earlier(merged, reader, space)
+            inbreeding, mendelian = _inbreeding(plan, reader, space)
+        earlier = None if copy is None else _earlier(plan, reader, space)
         with space.progress.stage("storing"):
             if copy is not None and earlier is not None:
                 copy.result()
             else:
                 copying_ends.close()
-        warnings = [item for item in said if item[0] == "warning"]
-        described = {
-            **before,
-            "notes": [*before["notes"], *warnings][: provenance.MOST_NOTES],
-            "updates": [*before.get("updates", ()), update],
-        }
         effects = [make(inbreeding, mendelian) for make in makers]
-        store_all(target, merged.coded, inbreeding, mendelian, effects, described, space, earlier, stack.close)
+        contents = Contents(plan.coded, inbreeding, mendelian, effects, plan.provenance, plan.undo)
+        store_all(target, contents, space, earlier, stack.close)
     return target

@@ -9,10 +9,10 @@ from ainvstore.api.pedigree import Pedigree, read_pedigree
 from ainvstore.api.store import Store
 from ainvstore.api.view import Animals
 from ainvstore.errors import DataError, UsageError
+from ainvstore.paths import is_hdf5
 from ainvstore.pedigree import labels, reading
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.problems import Findings
-from ainvstore.store.reader import is_hdf5
 from ainvstore.tables.frames import FrameTable
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, Vector
@@ -25,11 +25,16 @@ def _coded_pedigree(sire: Array, dam: Array, label: Any) -> Pedigree:
     size = len(sire)
     ids: Vector = Computed(size, np.dtype("S10"), lambda low, high: labels.from_integers(np.arange(low, high) + 1, 10))
     columns: dict[str, Vector] = {"id": ids if label is None else labels.encode(label), "line": np.arange(1, size + 1)}
+    if not size or len(dam) != size or len(columns["id"]) != size:
+        raise DataError("the pedigree object is not valid: it must have a sire and a dam for each label")
     for role, positions in (("sire", sire), ("dam", dam)):
-        rows = np.nan_to_num(positions, nan=0).astype(np.int32) - 1
-        if not size or len(rows) != size or len(columns["id"]) != size or rows.min() < -1 or rows.max() >= size:
-            raise DataError(f"the pedigree object is not valid: its {role} must be NA or a position, for each label")
-        columns[role] = rows
+        known = np.nan_to_num(positions, nan=0)
+        outside = np.flatnonzero((known < 0) | (known > size))
+        if outside.size:
+            k = int(outside[0])
+            cell = f"the {role} of {columns['id'][k : k + 1][0].decode()} (row {k + 1}) is {known[k]:.0f}"
+            raise DataError(f"the pedigree object is not valid: {cell}, and must be NA or from 1 to {size}")
+        columns[role] = known.astype(np.int32) - 1
     with Workspace() as space:
         return Pedigree._of(*reading.arrange_in_memory(Coded(columns, "the pedigree"), {}, space, Findings()))
 
@@ -45,7 +50,10 @@ def _object(value: dict[str, Any]) -> Any:
         return matrix if value["names"] is None else (convert(value["names"], "ids"), matrix)
     from scipy.sparse import coo_array
 
-    b = coo_array((value["x"], (value["i"], value["j"])), tuple(value["dim"]))
+    try:
+        b = coo_array((value["x"], (value["i"], value["j"])), tuple(value["dim"]))
+    except (ValueError, TypeError) as error:
+        raise DataError(f"B of the effect {value['name'][0]} is not a valid sparse matrix: {error}") from None
     return Effect(value["levels"], b, value["d"], value["name"][0])
 
 

@@ -5,7 +5,10 @@ from typing import Any
 from ainvstore.errors import UsageError
 from ainvstore.r.embedded import fitting_rpy2
 
-_GENERAL = 'function(x) methods::as(methods::as(methods::as(x, "dMatrix"), "generalMatrix"), "CsparseMatrix")'
+_GENERAL = """function(x) {
+    methods::validObject(x)
+    methods::as(methods::as(methods::as(x, "dMatrix"), "generalMatrix"), "CsparseMatrix")
+}"""
 _NEW = """function(i, p, x, dim, ids) {
     loadNamespace("Matrix")
     methods::new(methods::getClass("dgCMatrix", where = asNamespace("Matrix")), i = i, p = p, x = x, Dim = dim,
@@ -36,6 +39,9 @@ def from_scipy(matrix: Any, ids: Any = None) -> Any:
     import numpy as np
     from scipy import sparse
 
+    from ainvstore.workspace.sparse import require_valid
+
+    require_valid(matrix, "this")
     r, columns = _rinterface(), sparse.csc_array(matrix, dtype=np.float64, copy=True)
     columns.sum_duplicates()
     if columns.nnz >= 2**31 or (ids is not None and columns.shape != (len(ids), len(ids))):

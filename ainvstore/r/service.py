@@ -13,13 +13,13 @@ from ainvstore import notes
 from ainvstore.api import lessons, relationships
 from ainvstore.api.view import Animals, View
 from ainvstore.effects import products
-from ainvstore.effects.factors import Rows
 from ainvstore.errors import AinvstoreError, ResourceError, UsageError
 from ainvstore.pedigree import labels, pruning
 from ainvstore.pedigree.matrices import cholesky
 from ainvstore.r import wire
 from ainvstore.r.arguments import animals, convert
 from ainvstore.store.schema import ADDITIVE
+from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
 
 Result = dict[str, Any]
@@ -180,6 +180,11 @@ def _build(source: Any, path: str, effects: dict[str, Any], options: dict[str, A
     return _info(ainvstore.build(source, path, effects=list(effects.values()), **options))
 
 
+def _update(path: str, source: Any, options: dict[str, Any]) -> Result:
+    result = ainvstore.update(path, source, **options)
+    return _info(result) if isinstance(result, ainvstore.Store) else {"dry_run": result}
+
+
 def _check(source: Any, options: dict[str, Any]) -> Result:
     problems = ainvstore.check(source, **options).problems
     columns: Result = {
@@ -210,7 +215,8 @@ _OTHERS: dict[str, Callable[..., Result | None]] = {
     "check": _check,
     "build": _build,
     "open": lambda path: _info(ainvstore.open(path)),
-    "update": lambda path, source, options: _info(ainvstore.update(path, source, **options)),
+    "update": _update,
+    "verify": lambda path, options: ainvstore.open(path).verify(**options),
     "export": lambda store, path, format, options: ainvstore.export(store, path, format, **options),
     "report": lambda store, path, options: ainvstore.report(store, path, **options),
 }

@@ -6,8 +6,8 @@ from typing import Any
 
 import jinja2
 
-from ainvstore.effects.factors import Csr
-from ainvstore.exports.output import output, refuse_overwriting
+from ainvstore.outputs.guard import HTML, Output, guard
+from ainvstore.outputs.writing import output
 from ainvstore.reporting import charts
 from ainvstore.reporting.statistics import Statistics, gather
 from ainvstore.store.reader import open_reader
@@ -40,10 +40,11 @@ def write_report(
     memory: str | float | None,
     scratch: str | os.PathLike[str] | None,
 ) -> None:
-    refuse_overwriting(path)
     with open_reader(store) as reader, temporary(memory, scratch) as space:
-        coded, info, inbreeding = reader.coded(), reader.info(), reader.vector("pedigree/inbreeding")
-        found = gather(coded, inbreeding, Csr(*reader.inverse(ADDITIVE)), space)
+        guard([Output(path, HTML)], reader.files())
+        reader.warn_if_stale()
+        coded, info, inbreeding = reader.coded(space), reader.info(), reader.column("inbreeding")
+        found = gather(coded, inbreeding, reader.inverse(ADDITIVE), space)
 
         def f(row: int) -> float:
             return float(inbreeding[row : row + 1][0])

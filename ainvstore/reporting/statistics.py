@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ainvstore.effects.factors import Csr
-from ainvstore.exports.numbering import row_blocks
 from ainvstore.kernels.order import complete_generations
 from ainvstore.pedigree.coded import Coded
 from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.sparse import Csr, row_blocks
 from ainvstore.workspace.vectors import Array, Vector
 
 #: Upper ends of the classes of F. They hold the matings of cousins (1/16), half sibs (1/8) and full sibs (1/4) apart.
@@ -47,10 +46,9 @@ def _pattern(inverse: Csr, space: Workspace) -> Array:
     counts = np.zeros(side * side, np.int64)
 
     def tally(span: tuple[int, int]) -> Array:
-        offsets = inverse.offsets[span[0] : span[1] + 1]
-        columns = inverse.columns[int(offsets[0]) : int(offsets[-1])].astype(np.int64)
-        rows = np.repeat(np.arange(*span) * side // size, np.diff(offsets))
-        return np.bincount(rows * side + columns * side // size, minlength=side * side)
+        block = inverse.rows(*span)
+        rows = np.repeat(np.arange(*span) * side // size, np.diff(block.offsets))
+        return np.bincount(rows * side + block.columns.astype(np.int64) * side // size, minlength=side * side)
 
     space.run("pattern", tally, row_blocks(inverse, space), lambda part: np.add(counts, part, out=counts))
     lower = counts.reshape(side, side)

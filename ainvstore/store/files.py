@@ -11,11 +11,9 @@ from typing import Any
 
 import h5py
 
+from ainvstore.outputs.writing import copy_permissions
+from ainvstore.paths import beside
 from ainvstore.store import schema
-
-
-def beside(target: Path, suffix: str) -> Path:
-    return target.with_name(f".{target.name}.{suffix}")
 
 
 def sync(path: Path) -> None:
@@ -93,8 +91,7 @@ def replacing(target: Path, extend: bool = False) -> Iterator[Any]:
                 file.flush()
             yield file
         sync(partial)
-        if target.exists():
-            shutil.copymode(target, partial)
+        copy_permissions(target, partial)
         partial.replace(target)
         with suppress(OSError):  # Windows cannot open a folder
             sync(target.parent)

@@ -1,67 +1,37 @@
-"""An open store, as long vectors that report damage when they meet it."""
+"""An open store."""
 
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import DTypeLike
 
-from ainvstore.errors import AinvstoreError, StoreError, UsageError
+from ainvstore import notes
+from ainvstore.errors import StoreError, UsageError
+from ainvstore.outputs.guard import Protected, inputs
+from ainvstore.paths import HDF5_MARK, is_hdf5
 from ainvstore.pedigree.coded import Coded
-from ainvstore.store import schema
-from ainvstore.tables.opening import HDF5_MARK, is_path
-from ainvstore.workspace.vectors import Array, chunks
+from ainvstore.pedigree.ordering import count_generations
+from ainvstore.store import history, rules, schema
+from ainvstore.store.datasets import StoredTriangle, StoredVector, damaged, reading
+from ainvstore.store.rules import Rule
+from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import Array, Computed, Vector, chunks
 
-
-def is_hdf5(source: object) -> bool:
-    if not is_path(source) or not (path := Path(source)).is_file():  # type: ignore[arg-type]
-        return False
-    try:
-        with path.open("rb") as file:
-            return file.read(len(HDF5_MARK)) == HDF5_MARK
-    except OSError:
-        return False
-
-
-@contextmanager
-def _reading(path: Path, part: str) -> Iterator[None]:
-    try:
-        yield
-    except AinvstoreError:
-        raise
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
-        cause = "its checksum is wrong" if "filter returned failure" in str(error) else " ".join(str(error).split())
-        raise StoreError(f"{path} is damaged: {part} cannot be read ({cause}). Build it again.") from None
-
-
-class StoredVector:
-    def __init__(self, path: Path, dataset: Any) -> None:
-        self.path, self.dataset, self.length = path, dataset, len(dataset)
-        self.dtype = np.dtype(dataset.dtype.str)
-        self._whole: Array | None = None
-
-    def __len__(self) -> int:
-        return self.length
-
-    def __getitem__(self, part: slice) -> Array:
-        with _reading(self.path, self.dataset.name):
-            values: Array = self.dataset[part].view(self.dtype)
-        return values
-
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        if self._whole is None:
-            self._whole = self[:]
-        return self._whole.copy() if copy else self._whole
+_CHECKED_TOGETHER = 1 << 18  # cells
+_PROVENANCE = {"version": str, "options": dict, "source": str, "sha256": str, "notes": list, "created": str}
 
 
 class Reader:
     def __init__(self, path: Path, file: Any) -> None:
         self.path, self.file = path, file
-        with _reading(path, "its header"):
+        with reading(path, "its header"):
             if "format" not in file.attrs or schema.get_text(file, "format") != schema.FORMAT:
                 raise StoreError(f"{path} is an HDF5 file, but not a finished ainvstore store")
             self.version = tuple(int(part) for part in file.attrs["format_version"])
@@ -69,6 +39,14 @@ class Reader:
             self.summary = {name: file.attrs[name].item() for name in schema.SUMMARY}
             self.provenance = schema.get_json(file, "provenance")
             self.effects = sorted(file["effects"], key=lambda name: (name != schema.ADDITIVE, name))
+            self.origin = history.read_origin(self.provenance, path)
+            self._suspect = history.may_hold_stale_inbreeding(self.provenance)
+            self.rows = len(file["pedigree/id"])
+            complete = all(isinstance(self.provenance[key], kind) for key, kind in _PROVENANCE.items())
+        if not complete or schema.ADDITIVE not in self.effects or not 0 <= self.summary["parents_added"] <= self.rows:
+            raise damaged(path, "its header is not as it was written")
+        if not self.rows:
+            raise damaged(path, "it has no animals")
 
     def _check_version(self) -> None:
         has = f"{self.path} has store format {'.'.join(map(str, self.version))}, which is"
@@ -77,17 +55,63 @@ class Reader:
         if self.version[0] < schema.VERSION[0]:
             raise StoreError(f"{has} too old: no release wrote it. Build the store again.")
 
-    def vector(self, name: str) -> StoredVector:
-        with _reading(self.path, name):
-            return StoredVector(self.path, self.file[name])
+    def vector(self, name: str, rule: Rule | None = None, length: int | None = None) -> StoredVector:
+        with reading(self.path, name):
+            vector = StoredVector(self.path, self.file[name], rule)
+        if length not in (None, len(vector)):
+            raise damaged(self.path, f"/{name} has {len(vector):,} cells, and must have {length:,}")
+        return vector
 
-    def coded(self) -> Coded:
-        with _reading(self.path, "the pedigree"):
-            present = set(self.file["pedigree"])
-            names = [name for name in schema.COLUMNS if name in present or name in schema.COLUMNS[:4]]
+    def column(self, name: str) -> StoredVector:
+        """Return a column of the pedigree."""
+        return self.vector(f"pedigree/{name}", rules.PEDIGREE[name], self.rows)
+
+    def coded(self, space: Workspace | None = None) -> Coded:
+        """Return the pedigree. It has its generations only with a `space` in which to check them."""
+        with reading(self.path, "the pedigree"):
+            names = ["id", "sire", "dam", *(name for name in schema.OPTIONAL if name in self.file["pedigree"])]
             structure = schema.read_structure(self.file)
-        columns = {name: self.vector(f"pedigree/{name}") for name in names}
-        return Coded(dict(columns), str(self.path), "row", self.summary["parents_added"], structure)
+        if fault := rules.structure_fault(structure, self.rows):
+            raise damaged(self.path, f"in /structure, {fault}")
+        if ("sire_origin" in names) != ("dam_origin" in names):
+            raise damaged(self.path, "it has only one of /pedigree/sire_origin and /pedigree/dam_origin")
+        columns: dict[str, Vector] = {name: self.column(name) for name in names}
+        for role in ("sire", "dam"):
+            parentless = np.r_[: structure.first_animal, structure.base_rows]
+            candidates = structure.paternity["animal"] if role == "sire" else parentless[:0]
+            if len(parentless) or len(candidates):
+                rule = rules.parent_except(np.union1d(parentless, candidates))
+                columns[role] = self.vector(f"pedigree/{role}", rule, self.rows)
+        coded = Coded(
+            columns,
+            str(self.path),
+            "row",
+            self.summary["parents_added"],
+            structure,
+            replace(self.origin, files=self.files()),
+        )
+        return coded if space is None else coded.with_columns(generation=self._generations(coded, space))
+
+    def _generations(self, coded: Coded, space: Workspace) -> Vector:
+        """Return the generations, which are compared with the parents' as a whole when the first is asked for."""
+
+        @cache
+        def checked() -> Vector:
+            counted = count_generations(coded, space)
+            for low, stored in chunks(self.column("generation"), space.chunk):
+                wrong = np.flatnonzero(stored != counted[low : low + len(stored)])
+                if wrong.size:
+                    row = low + int(wrong[0])
+                    cell = f"/pedigree/generation[{row}] is {stored[wrong[0]]}"
+                    raise damaged(self.path, f"{cell}, but the parents of {coded.label(row)} make it {counted[row]}")
+            return self.column("generation")
+
+        def make(low: int, high: int) -> Array:
+            with lock:
+                return checked()[low:high]
+
+        lock = threading.Lock()
+        return Computed(self.rows, np.dtype(np.int32), make)
 
     def effect(self, name: str) -> str:
         """Return the path of an effect's group."""
@@ -97,24 +121,31 @@ class Reader:
         return f"effects/{name}"
 
     def levels(self, effect: str) -> StoredVector:
-        return self.vector(f"{self.effect(effect)}/levels")
+        if effect == schema.ADDITIVE:
+            return self.column("id")
+        return self.vector(f"{self.effect(effect)}/levels", rules.LABEL)
 
-    def inverse(self, effect: str) -> tuple[StoredVector, StoredVector, StoredVector]:
-        """Return the offsets, columns and values of the lower triangle."""
-        offsets, columns, values = (
-            self.vector(f"{self.effect(effect)}/{name}") for name in ("offsets", "columns", "values")
-        )
-        return offsets, columns, values
+    def variance(self, effect: str) -> StoredVector:
+        return self.vector(f"{self.effect(effect)}/variance", rules.VARIANCE, len(self.levels(effect)))
+
+    def inverse(self, effect: str) -> StoredTriangle:
+        group, size = self.effect(effect), len(self.levels(effect))
+        columns = self.vector(f"{group}/columns", rules.row_among(size))
+        values = self.vector(f"{group}/values", rules.FINITE, len(columns))
+        offsets = self.vector(f"{group}/offsets", rules.offsets_into(len(columns)), size + 1)
+        if offsets[:1][0] != 0 or offsets[size:][0] != len(columns):
+            raise damaged(self.path, f"/{group}/offsets must run from 0 to {len(columns)}")
+        return StoredTriangle(offsets, columns, values)
 
     def log_det(self, effect: str) -> float:
-        with _reading(self.path, effect):
+        with reading(self.path, effect):
             return float(self.file[self.effect(effect)].attrs["log_det"])
 
     def info(self) -> dict[str, Any]:
         effects = {
             name: {
                 "levels": len(self.levels(name)),
-                "nonzeros": len(self.inverse(name)[2]),
+                "nonzeros": len(self.inverse(name).values),
                 "log_det": self.log_det(name),
             }
             for name in self.effects
@@ -125,13 +156,40 @@ class Reader:
         described = {"variants": coded.variants(), "effects": effects, "provenance": self.provenance}
         return {"format_version": list(self.version), **self.summary, **counts, **described}
 
-    def verify(self) -> None:
+    def files(self) -> tuple[Protected, ...]:
+        """Return the store and its sources, which no output may replace."""
+        return (*inputs(self.path), *self.origin.files)
+
+    def warn_if_stale(self) -> None:
+        """Warn of the wrong values that release 1.0.0 could leave. They begin at an animal with an unknown parent."""
+        if not self._suspect:
+            return
+        sire, dam = self.column("sire"), self.column("dam")
+        for low, inbreeding in chunks(self.column("inbreeding"), _CHECKED_TOGETHER):
+            part = slice(low, low + len(inbreeding))
+            wrong = np.flatnonzero((inbreeding != 0) & (np.minimum(sire[part], dam[part]) < 0))
+            if wrong.size:
+                animal = self.coded().label(low + int(wrong[0]))
+                notes.warn(f"{self.path} holds wrong values, from {animal} on. {history.upgrade_step(self.path)}")
+                return
+
+    def is_extensible(self) -> bool:
+        """Say whether every dataset can grow as it was written to. One that a user has replaced may not."""
+        with reading(self.path, "its index"):
+            pedigree, additive = self.file["pedigree"], self.file[self.effect(schema.ADDITIVE)]
+            linked = additive["levels"] == pedigree["id"] and additive["variance"] == pedigree["mendelian_variance"]
+            datasets = [*pedigree.values(), *additive.values()]
+            return linked and all(
+                d.maxshape == (None,) and d.fletcher32 and d.id.get_create_plist().get_nfilters() == 1 for d in datasets
+            )
+
+    def check_sums(self) -> None:
         """Read every dataset, which checks every checksum."""
         names: list[str] = []
-        with _reading(self.path, "its index"):
+        with reading(self.path, "its index"):
             self.file.visititems(lambda name, node: names.append(name) if isinstance(node, h5py.Dataset) else None)
         for name in names:
-            for _ in chunks(self.vector(name), 1 << 18):
+            for _ in chunks(self.vector(name), _CHECKED_TOGETHER):
                 pass
 
 
@@ -146,7 +204,7 @@ def open_reader(path: str | os.PathLike[str]) -> Iterator[Reader]:
     if head != HDF5_MARK:
         what = "not a store" if head else "empty, not a store"
         raise StoreError(f"{path} is {what}; `ainvstore build PEDIGREE -o STORE` makes one")
-    with _reading(path, "the file"):
+    with reading(path, "the file"):
         # A store is never changed in place, so it needs no lock, which some shared file systems refuse.
         try:
             file = h5py.File(path, "r", locking=False)
@@ -156,3 +214,11 @@ def open_reader(path: str | os.PathLike[str]) -> Iterator[Reader]:
             file = h5py.File(path, "r")  # the user has it open, and HDF5 wants both to agree
     with file:
         yield Reader(path, file)
+
+
+def files_behind(source: object) -> tuple[Protected, ...]:
+    """Return a pedigree's file, or a store with its sources."""
+    if not is_hdf5(source):
+        return inputs(source)
+    with open_reader(source) as reader:
+        return reader.files()

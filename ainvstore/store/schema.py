@@ -11,15 +11,22 @@ from ainvstore.pedigree.coded import PATERNITY, Structure
 from ainvstore.workspace.vectors import Array
 
 FORMAT = "ainvstore"
-VERSION = (1, 0)
+VERSION = (1, 1)  # the newest that this release knows
 ADDITIVE = "additive"
 #: HDF5 1.10 structures have checksums on all metadata, and R's packages can read them.
 LIBRARY = ("v110", "v110")
 #: The columns of a coded pedigree that a store keeps.
-COLUMNS = ("id", "sire", "dam", "generation", "birth", "selfing", "sire_origin", "dam_origin")
+OPTIONAL = ("birth", "selfing", "sire_origin", "dam_origin")
+COLUMNS = ("id", "sire", "dam", "generation", *OPTIONAL)
 RESULTS = ("inbreeding", "mendelian_variance")
 SUMMARY = ("animals", "parents_added", "generations", "mean_inbreeding", "max_inbreeding", "log_det_a")
 _CHUNK_BYTES = 1 << 19
+
+
+def lowest_version(structure: Structure, has_undo: bool) -> tuple[int, int]:
+    """Return the first format that can hold a store's contents."""
+    doubtful, _ = structure.unknown_shares()
+    return (1, 1) if has_undo or len(doubtful) else (1, 0)
 
 
 def file_type(dtype: np.dtype[Any]) -> Any:
@@ -72,7 +79,7 @@ def read_structure(file: Any) -> Structure:
     present = set(group)
 
     def get(name: str, dtype: Any) -> Array:
-        return np.asarray(group[name][:], dtype) if name in present else np.empty(0, dtype)
+        return np.asarray(group[name][:], dtype).reshape(-1) if name in present else np.empty(0, dtype)
 
     paternity = np.empty(len(get("paternity_animal", np.int32)), PATERNITY)
     for name in ("animal", "sire", "probability"):

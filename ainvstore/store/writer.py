@@ -12,7 +12,7 @@ from ainvstore.errors import StoreError
 from ainvstore.kernels.checksum import fletcher32
 from ainvstore.pedigree.coded import Coded
 from ainvstore.store import schema
-from ainvstore.store.reader import StoredVector
+from ainvstore.store.datasets import StoredVector
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector, spans
 
@@ -136,11 +136,11 @@ class Writer:
         yield inverse
         inverse.finish()
 
-    def finish(self, summary: Mapping[str, float], provenance: Mapping[str, Any]) -> None:
+    def finish(self, summary: Mapping[str, float], provenance: Mapping[str, Any], version: tuple[int, int]) -> None:
         """Write the header. The format's name comes last, so that no earlier state of the file passes for a store."""
         for name in schema.SUMMARY:
             self.file.attrs[name] = summary[name]
         schema.set_text(self.file, "provenance", json.dumps(provenance))
-        self.file.attrs["format_version"] = np.array(schema.VERSION, np.int32)
+        self.file.attrs["format_version"] = np.array(version, np.int32)
         self.file.flush()
         schema.set_text(self.file, "format", schema.FORMAT)

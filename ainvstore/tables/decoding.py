@@ -68,7 +68,7 @@ class Decoder:
         self.raw = _Hashing(file)
         self.stream: Any = gzip.GzipFile(fileobj=self.raw) if packed else self.raw
         self.line = 1  # of the next block
-        self._utf8_line = self._legacy_line = 0
+        self._utf8_line = self.legacy_line = 0
 
     def _fail(self, line: int, cause: str) -> DataError:
         return DataError(f"{self.name}, line {line}: {cause}")
@@ -115,9 +115,9 @@ class Decoder:
         valid = _is_utf8(block)
         for found in _NON_ASCII_LINE.finditer(block):
             good = valid or _is_utf8(found[0])
-            if not (self._utf8_line if good else self._legacy_line):
+            if not (self._utf8_line if good else self.legacy_line):
                 line = self.line + block.count(b"\n", 0, found.start())
-                self._utf8_line, self._legacy_line = (line, self._legacy_line) if good else (self._utf8_line, line)
+                self._utf8_line, self.legacy_line = (line, self.legacy_line) if good else (self._utf8_line, line)
                 if not (good or self.quiet or self._utf8_line):
                     notes.warn(
                         f"{self.name}, line {line} is not UTF-8, so the file is read as Windows-1252. "
@@ -125,9 +125,9 @@ class Decoder:
                     )
             if valid:
                 break
-        if self._utf8_line and self._legacy_line:
+        if self._utf8_line and self.legacy_line:
             cause = f"this line is not UTF-8, but line {self._utf8_line} is; save the file in one encoding"
-            raise self._fail(self._legacy_line, f"{cause}, or name it with --encoding")
+            raise self._fail(self.legacy_line, f"{cause}, or name it with --encoding")
         try:
             return block if valid else bytearray(block.decode("cp1252").encode())
         except UnicodeDecodeError as error:
@@ -168,3 +168,12 @@ class Decoder:
                 raise self._too_long(self.line)
         if rest := rest.rstrip(b"\x1a"):  # DOS ends a text file with Ctrl-Z
             yield self._checked(bytearray(rest + b"\n"))
+
+
+def needs_code_page(file: IO[bytes]) -> bool:
+    """Say whether a file has any line that is not Unicode text."""
+    decoder = Decoder(file, "", None, quiet=True)
+    try:
+        return any(decoder.legacy_line for _ in decoder.blocks(LONGEST_LINE))
+    except DataError:
+        return True

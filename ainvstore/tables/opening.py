@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from ainvstore.errors import DataError, UsageError
+from ainvstore.outputs.guard import Protected, inputs
+from ainvstore.paths import HDF5_MARK, is_path
 from ainvstore.tables.delimited import TextTable
 from ainvstore.tables.frames import FrameTable, ParquetTable
 from ainvstore.tables.table import Dialect, Recogniser, Table
 
-HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _PARQUET_MARK = b"PAR1\x15"
 _ZIP_MARK = b"PK\x03\x04"
 _UNREADABLE = {
@@ -25,10 +26,6 @@ _UNREADABLE = {
     b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or pack it with gzip",
     b"BZh91AY": "packed with bzip2; unpack it, or pack it with gzip",
 }
-
-
-def is_path(source: object) -> bool:
-    return isinstance(source, str | os.PathLike)
 
 
 def _frame(source: Any) -> Table:
@@ -56,8 +53,12 @@ def _frame(source: Any) -> Table:
 class TableFile:
     """An open file that can be read as a table more than once, with different dialects. A pipe has been spooled."""
 
-    def __init__(self, file: IO[bytes], name: str, spool: Callable[[], IO[bytes]]) -> None:
+    def __init__(
+        self, file: IO[bytes], name: str, spool: Callable[[], IO[bytes]], on_disk: tuple[Protected, ...]
+    ) -> None:
         self.file, self.name, self._spool = file, name, spool
+        #: The file itself, unless it was a pipe.
+        self.on_disk = on_disk
         self._sheets: dict[str | None, IO[bytes]] = {}
         file.seek(0)
         head = file.read(len(HDF5_MARK))
@@ -111,7 +112,7 @@ def open_source(source: Any, scratch: Path | None = None) -> Iterator[TableFile 
         if source == "-" or not file.seekable():
             pipe, file = file, spool()
             shutil.copyfileobj(pipe, file)
-        yield TableFile(file, name, spool)
+        yield TableFile(file, name, spool, inputs(source))
 
 
 def as_table(opened: TableFile | Table, dialect: Dialect, recognise: Recogniser, least: int) -> Table:

@@ -13,6 +13,9 @@ LARGEST_CHUNK = 1 << 18  # rows; larger chunks leave the processor's cache and g
 SMALLEST_CHUNK = 1 << 12
 ROW_BYTES = 400  # the most that a task holds for each row of its chunk
 SMALLEST = 256_000_000
+# Inbreeding holds these for each sire and ancestor of a sire: for its plan, and for each thread's sweeps.
+CORE_BYTES, SWEEP_BYTES = 72, 100
+MOST_ANIMAL_BYTES = CORE_BYTES + SWEEP_BYTES + 1  # where every animal is one of those
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 
@@ -85,7 +88,7 @@ class Budget:
         if total < SMALLEST:
             raise ResourceError(
                 f"a memory budget of {memory} is too small: the program itself needs most of {show_size(SMALLEST)}. "
-                f"Pass --memory {show_size(SMALLEST)} or more."
+                f"Pass --memory {show_size(SMALLEST)} for up to 100,000 animals, or leave it out."
             )
         rows = (total - BASELINE) // 3 // ROW_BYTES
         threads = max(1, min(threads or core_count(), rows // SMALLEST_CHUNK // 2))
@@ -99,10 +102,27 @@ class Budget:
         """Return how many chunks' results may wait for the writer."""
         return max(2, min(wanted, (self.total - BASELINE) // 3 // (self.chunk * ROW_BYTES)))
 
-    def require(self, size: int, what: str, spare: float = 1.0) -> None:
-        """Refuse now if tables of `size` bytes do not fit. Where that is a guess, the advice has some to `spare`."""
-        if size > self.tables:
-            raise ResourceError(
-                f"a memory budget of {show_size(self.total)} is too small for {what}. "
-                f"Pass --memory {show_size(BASELINE + spare * size * 1.5 + 2)} or more."
-            )
+    @staticmethod
+    def for_tables(size: float) -> int:
+        """Return the least budget whose `tables` hold `size` bytes."""
+        return BASELINE + math.ceil(1.5 * size) + 2
+
+    def require(self, size: int, what: str, spare: float = 1.0, at_most: int | None = None) -> None:
+        """Refuse now if tables of `size` bytes do not fit. Where that is a guess, the advice has some to `spare`.
+
+        `at_most` is the size that a later stage could still ask for, if that is not known yet.
+        """
+        if size <= self.tables:
+            return
+        error = too_small(self.total, what, self.for_tables(spare * size))
+        if at_most is not None:
+            most = show_size(self.for_tables(spare * at_most))
+            raise ResourceError(f"{error} That is for few sires, as in dairy cattle; {most} does for any pedigree.")
+        raise error
+
+
+def too_small(total: int, what: str, enough: int) -> ResourceError:
+    return ResourceError(
+        f"a memory budget of {show_size(total)} is too small for {what}. "
+        f"Pass --memory {show_size(max(enough, SMALLEST))} or more."
+    )

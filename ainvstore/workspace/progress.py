@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 STARTING = "starting"
-_LOG_EVERY = 15.0  # seconds
+_LOG_EVERY = 10.0  # seconds
 
 
 class Progress:

@@ -166,11 +166,16 @@ def scratch_folder(scratch: str | os.PathLike[str] | None) -> Path | None:
 
 
 @contextmanager
-def temporary(memory: str | float | None = None, scratch: str | os.PathLike[str] | None = None) -> Iterator[Workspace]:
+def temporary(
+    memory: str | float | None = None,
+    scratch: str | os.PathLike[str] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Iterator[Workspace]:
     """Yield a workspace on disk that leaves nothing behind."""
-    budget = Budget.of(memory)
+    budget = Budget.of(memory, threads)
     with (
         tempfile.TemporaryDirectory(prefix="ainvstore-", dir=scratch_folder(scratch), ignore_cleanup_errors=True) as at,
-        Workspace(budget, Path(at)) as space,
+        Workspace(budget, Path(at), progress=progress) as space,
     ):
         yield space

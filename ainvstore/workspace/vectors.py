@@ -37,6 +37,17 @@ def chunks(vector: Vector, size: int) -> Iterator[tuple[int, Array]]:
         yield low, vector[low:high]
 
 
+def take(vector: Vector, rows: Array, size: int) -> Array:
+    """Return the values at `rows`, reading only those chunks of `size` that hold any."""
+    out, order = np.empty(len(rows), vector.dtype), np.argsort(rows)
+    ascending = rows[order]
+    for low, high in spans(len(vector), size):
+        start, end = np.searchsorted(ascending, [low, high])
+        if start < end:
+            out[order[start:end]] = vector[low:high][ascending[start:end] - low]
+    return out
+
+
 def as_bytes(values: Array) -> Any:
     return np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
 
@@ -114,6 +125,10 @@ class Computed:
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return self[:]
+
+
+def first_rows(vector: Vector, length: int) -> Computed:
+    return Computed(length, vector.dtype, lambda low, high: vector[low:high])
 
 
 def joined(first: Vector, second: Vector) -> Computed:

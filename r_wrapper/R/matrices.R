@@ -114,6 +114,7 @@ groupContributions <- function(ped, ...) {
 }
 
 customEffect <- function(levels, b, d, name = "custom") {
+  if (isS4(b)) validObject(b, complete = TRUE)
   cells <- mat2triplet(as(as(Matrix(b, sparse = TRUE), "dMatrix"), "generalMatrix"))
   effect <- list(
     .kind = "effect", name = name, levels = as_column(levels), d = as.double(d),

@@ -13,8 +13,15 @@ buildStore <- function(source, path, effects = list(), ...) {
 
 openStore <- function(path) new_store(ask("open", path = as_source(path)))
 
-updateStore <- function(store, source, ...) {
-  new_store(ask("update", path = as_source(store), source = as_source(source), options = as_options(...)))
+updateStore <- function(store, source = NULL, ...) {
+  if (!is.null(source)) source <- as_source(source)
+  result <- ask("update", path = as_source(store), source = source, options = as_options(...))
+  if (is.null(result$dry_run)) new_store(result) else result$dry_run
+}
+
+verifyStore <- function(store, ...) {
+  ask("verify", path = as_source(store), options = as_options(...))
+  invisible(TRUE)
 }
 
 exportStore <- function(store, path, format, ...) {

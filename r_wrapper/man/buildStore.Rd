@@ -2,6 +2,7 @@
 \alias{buildStore}
 \alias{openStore}
 \alias{updateStore}
+\alias{verifyStore}
 \alias{exportStore}
 \alias{reportStore}
 \title{Stores on Disk}
@@ -12,12 +13,14 @@
 \usage{
 buildStore(source, path, effects = list(), ...)
 openStore(path)
-updateStore(store, source, ...)
+updateStore(store, source = NULL, ...)
+verifyStore(store, ...)
 exportStore(store, path, format, ...)
 reportStore(store, path, ...)
 }
 \arguments{
-  \item{source}{A path, a data frame, a pedigree or a store. For \code{updateStore}, the new and corrected rows.}
+  \item{source}{A path, a data frame, a pedigree or a store. For \code{updateStore}, the new and corrected rows,
+    or nothing with \code{undo = TRUE}.}
   \item{path}{The file to write or open.}
   \item{effects}{Further effects to store: names as for \code{\link{getAInv}}, or results of \code{\link{customEffect}}.}
   \item{store}{A store or its path.}
@@ -25,12 +28,17 @@ reportStore(store, path, ...)
     \code{"wombat"}, \code{"npz"}, \code{"pedigree"}, \code{"map"} or \code{"contributions"}.}
   \item{...}{For all but \code{openStore}, \code{memory} (such as \code{"1GB"}) and \code{scratch}. For building and
     updating, also \code{threads}, \code{scheduler} and the reading options of \link{ainvstore-package}. For building,
-    \code{force}, \code{method} and \code{recombination}. For exporting, \code{effect}, \code{numbering} and
+    \code{force}, \code{method} and \code{recombination}. For updating, \code{undo} takes back the last update,
+    \code{dry_run} changes nothing, and \code{force} accepts a table that does not look like a pedigree of the store.
+    For exporting, \code{effect}, \code{numbering} and
     \code{spreadsheet_safe}.}
 }
 \value{
   A store: a list with \code{path}, \code{animals}, \code{mean_inbreeding}, \code{log_det_a} and the rest of its summary.
   \code{exportStore} and \code{reportStore}, which writes an HTML page, give \code{path} invisibly.
+  Neither replaces a file that it reads or that the store was made from.
+  A dry run gives a list of \code{source}, \code{added}, \code{corrected}, \code{recomputed} and \code{corrections}.
+  \code{verifyStore} tests the checksums, computes the results again from the pedigree, and fails at any difference.
 }
 \examples{
 calves <- data.frame(id = c("cal", "cy"), sire = "ben", dam = c("bea", "cal"))

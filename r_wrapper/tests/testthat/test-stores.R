@@ -35,3 +35,36 @@ test_that("public pedigrees match their references", {
     expect_lt(max(abs(inverse - reference)), 1e-10)
   }
 })
+
+test_that("an update can be tried, and taken back", {
+  store <- buildStore(six(), tempfile(fileext = ".h5"))
+  on.exit(unlink(store$path))
+  change <- data.frame(id = c(6, 7), sire = c(5, 6), dam = c(NA, 6))
+  tried <- quiet(updateStore(store, change, dry_run = TRUE))
+  expect_identical(c(tried$added, tried$corrected), c(1L, 1L))
+  expect_identical(inbreeding(store), inbreeding(six()))
+  expect_identical(inbreeding(quiet(updateStore(store, change)))[6:7], c(0, 0.5))
+  expect_identical(getAInv(quiet(updateStore(store, undo = TRUE))), getAInv(six()))
+  expect_true(verifyStore(store, memory = "300MB"))
+})
+
+test_that("no output replaces the source of a store", {
+  source <- tempfile(fileext = ".csv")
+  write.csv(ped2DF(six()), source)
+  store <- quiet(buildStore(source, tempfile(fileext = ".h5")))
+  on.exit(unlink(c(source, store$path)))
+  expect_error(exportStore(store, source, "inbreeding"), "would destroy", class = "ainvstore_UsageError")
+  expect_error(reportStore(store, source), "would destroy")
+  expect_error(buildStore(store, source, force = TRUE), "would destroy")
+})
+
+test_that("an index that is out of range is an error, and no crash", {
+  for (position in c(2000000000L, -5L)) {
+    ped <- six()
+    ped@sire[3] <- position
+    expect_error(getAInv(ped), "the sire of 3", class = "ainvstore_DataError")
+  }
+  effect <- customEffect(c("u", "v"), matrix(c(0, 0.5, 0, 0), 2), c(1, 1))
+  effect$j <- 2000000000L
+  expect_error(getAInv(effect), "not a valid sparse matrix", class = "ainvstore_DataError")
+})

@@ -1,66 +1,19 @@
-"""Writing a file whole or not at all, and lines of text whose numbers read back exactly."""
+"""Lines of text whose numbers read back exactly."""
 
-import os
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
-from typing import IO, Any
-from uuid import uuid4
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ainvstore import notes
-from ainvstore.errors import StoreError, UsageError
 from ainvstore.pedigree.labels import byte_matrix, to_arrow
-from ainvstore.store.files import beside
-from ainvstore.store.reader import is_hdf5
 from ainvstore.tables.table import arrow_strings
 from ainvstore.workspace.vectors import Array
 
 _FORMULA = np.zeros(256, bool)
 _FORMULA[list(b"=+-@")] = True
-
-
-def refuse_overwriting(path: str | os.PathLike[str], *inputs: Any) -> None:
-    if path != "-" and is_hdf5(path):
-        raise UsageError(f"{path} is an HDF5 file, which this would destroy; choose another path")
-    for source in inputs:
-        if (
-            isinstance(source, str | os.PathLike)
-            and Path(source).is_file()
-            and Path(path).is_file()
-            and Path(path).samefile(source)
-        ):
-            raise UsageError(f"{path} is an input, which this would destroy; choose another path")
-
-
-@contextmanager
-def output(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """Yield a file that takes the place of `path` when it is whole, or standard output for "-"."""
-    if path == "-":
-        sys.stdout.flush()
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-        return
-    refuse_overwriting(path)
-    special = Path(path).exists() and not Path(path).is_file()  # a pipe or a device is written as it is
-    target = Path(path).resolve()
-    partial = Path(path) if special else beside(target, f"{uuid4().hex[:8]}.partial")
-    try:
-        with partial.open("wb") as file:
-            yield file
-        if not special:
-            partial.replace(target)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise StoreError(f"{path} was not written: {error.strerror or error}") from None
-    finally:
-        if not special:
-            partial.unlink(missing_ok=True)
 
 
 def arrow(values: Array) -> Any:

@@ -1,0 +1,93 @@
+"""The memory that an evaluation needs. It is told once, for the whole job, so that a suggested budget works."""
+
+from dataclasses import dataclass
+
+from ainvstore.mme.fixed import choose_tested
+from ainvstore.mme.records import Counts
+from ainvstore.workspace.budget import BASELINE, MOST_ANIMAL_BYTES, SMALLEST, Budget, too_small
+
+_FLOAT = 8
+_CELL = 12  # a value and its column, in a sparse matrix
+_VECTORS = 7 * _FLOAT  # for each equation: those of conjugate gradients and of the preconditioner
+_PEDIGREE_ROW = 48  # B, d and the inverse of d
+_REDUCTION = 80  # for each animal: B again, among the parents and through them
+_USUAL_ID = 32  # bytes of an ID that fit where the solver's vectors were
+_EFFECT_LEVEL = 40  # its label and its offset
+_PERMANENT = 110  # for each record, which may be its animal's only one
+_FIXED_LEVEL = 300  # its name as Python objects
+_GRAM_CELL = 4 * _FLOAT  # the dense matrix, and the sparse products from which it is made
+_CONTRASTS = 3 * 128 * _FLOAT  # for each equation: the right sides of the reliabilities, their solutions and a copy
+_MOST_GROUPS_AT_ONCE = 32  # more would leave the processor's cache
+
+
+@dataclass(frozen=True)
+class Needs:
+    """The sizes that are known before the records are read."""
+
+    #: The budget in bytes, which may be below the smallest that can be worked in.
+    total: int
+    animals: int
+    id_width: int
+    groups: int
+    traits: int
+    covariates: int
+    #: The levels and the stored cells of each further effect of the store.
+    effects: list[tuple[int, int]]
+    permanent: bool
+    reduced: bool
+    reliability: bool
+    computes_inbreeding: bool
+
+    def _held_throughout(self, counts: Counts) -> int:
+        """The pedigree, the records with their design, and the further inverses."""
+        columns = 1 + max(len(counts.levels), 1) + 2 * (len(self.effects) + self.permanent)
+        record = 2 * _CELL * columns + 3 * _FLOAT * self.traits + _CELL * self.traits**2
+        record += self.covariates * (_FLOAT + (_FLOAT + 2 * _CELL) * self.traits) + _PERMANENT * self.permanent
+        long_ids = 2 * max(self.id_width - _USUAL_ID, 0)
+        effects = sum(_EFFECT_LEVEL * levels + _CELL * cells for levels, cells in self.effects)
+        return (
+            self.animals * (_PEDIGREE_ROW + long_ids)
+            + counts.records * (record + long_ids)
+            + sum(counts.levels) * (_FIXED_LEVEL + _FLOAT * self.covariates * self.traits)
+            + effects
+        )
+
+    def _equations(self, counts: Counts) -> int:
+        return self.traits * (self.animals + sum(counts.levels) + sum(levels for levels, _ in self.effects))
+
+    def _solving(self, counts: Counts) -> int:
+        size = _VECTORS * self._equations(counts)
+        if self.reduced:
+            size += _REDUCTION * self.animals
+        if self.reliability:
+            size += _CONTRASTS * self._equations(counts) + _FLOAT * self.animals * self.groups
+        return size
+
+    def _gram_matrices(self, counts: Counts) -> int:
+        others = list(counts.levels)
+        if others:
+            others.remove(max(others))
+        tested = sum(size for size, is_tested in zip(others, choose_tested(others), strict=True) if is_tested)
+        return _GRAM_CELL * tested**2 + _FLOAT * self.groups**2
+
+    def _one_group(self, counts: Counts) -> int:
+        """A group's column of Q, and its shares of the records with room to take the fixed effects out."""
+        return _FLOAT * (self.animals + 2 * counts.records + 3 * sum(counts.levels))
+
+    def _room(self, counts: Counts) -> int:
+        return self.total - BASELINE - self._held_throughout(counts)
+
+    def may_fit(self, counts: Counts) -> bool:
+        """Say whether the records so far are worth keeping. More records can only turn this from true to false."""
+        return self._solving(counts) <= self._room(counts)
+
+    def require(self, counts: Counts) -> None:
+        testing = self._gram_matrices(counts) + self._one_group(counts)
+        needed = BASELINE + self._held_throughout(counts) + max(self._solving(counts), testing)
+        if self.total < max(needed, SMALLEST):
+            inbreeding = Budget.for_tables(MOST_ANIMAL_BYTES * self.animals) if self.computes_inbreeding else 0
+            raise too_small(self.total, "this evaluation", max(needed, inbreeding))
+
+    def groups_at_once(self, counts: Counts) -> int:
+        fitting = (self._room(counts) - self._gram_matrices(counts)) // self._one_group(counts)
+        return min(max(fitting, 1), _MOST_GROUPS_AT_ONCE)

@@ -1,0 +1,124 @@
+"""What the cells of a store must be. The kernels check no index, so every one is checked here as it is read.
+
+Checksums do not help with this: HDF5 renews them when a user changes a cell.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ainvstore.pedigree.coded import NO_SHARE, Structure
+from ainvstore.workspace.sparse import Rows
+from ainvstore.workspace.vectors import Array
+
+_LATEST_DATE = 9999_12_31
+
+
+class Rule(NamedTuple):
+    """`holds(first, cells)` flags the right ones among the cells from position `first`."""
+
+    dtype: str  # "S" for text of any width
+    must_be: str
+    holds: Callable[[int, Array], Array]
+
+
+def _between(dtype: str, low: float, high: float, must_be: str = "") -> Rule:
+    return Rule(dtype, must_be or f"from {low} to {high}", lambda _, cells: (cells >= low) & (cells <= high))
+
+
+def _is_earlier_row(first: int, parents: Array) -> Array:
+    return (parents >= -1) & (parents < np.arange(first, first + len(parents), dtype=np.int32))
+
+
+def _is_text(_: int, labels: Array) -> Array:
+    right = np.ones(len(labels), bool)
+    text = labels.tobytes()
+    if not text.isascii() and text.decode(errors="ignore").encode() != text:
+        right[:] = [label.decode(errors="ignore").encode() == label for label in labels.tolist()]
+    return right
+
+
+def _ascends(_: int, offsets: Array) -> Array:
+    right: Array = np.diff(offsets, prepend=-1) > 0
+    return right
+
+
+LABEL = Rule("S", "UTF-8 text", _is_text)
+FINITE = Rule("<f8", "a finite number", lambda _, cells: np.isfinite(cells))
+VARIANCE = Rule("<f8", "a variance", lambda _, cells: np.isfinite(cells) & (cells >= 0))
+PARENT = Rule("<i4", "-1 or an earlier row", _is_earlier_row)
+BIRTH = _between("<i4", 0, _LATEST_DATE, "a date as yyyymmdd")
+
+PEDIGREE = {
+    "id": LABEL,
+    "sire": PARENT,
+    "dam": PARENT,
+    "generation": _between("<i4", 0, np.inf, "0 or more"),
+    "inbreeding": _between("<f8", -1, 1 + 1e-9, "from -1 to 1"),
+    "mendelian_variance": VARIANCE,
+    "birth": BIRTH,
+    "selfing": _between("<i2", 0, 999),
+    "sire_origin": _between("|i1", 0, 2),
+    "dam_origin": _between("|i1", 0, 2),
+}
+
+
+def parent_except(rows: Array) -> Rule:
+    """Return the rule for a column of parents in which `rows`, in ascending order, must have none."""
+
+    def holds(first: int, parents: Array) -> Array:
+        right = _is_earlier_row(first, parents)
+        inside = rows[np.searchsorted(rows, first) : np.searchsorted(rows, first + len(parents))] - first
+        right[inside] &= parents[inside] == -1
+        return right
+
+    return Rule("<i4", "-1 or an earlier row, and -1 where /structure gives the ancestry", holds)
+
+
+def row_among(rows: int, lowest: int = 0) -> Rule:
+    return _between("<i4", lowest, rows - 1)
+
+
+def offsets_into(cells: int) -> Rule:
+    return Rule("<i8", f"above the one before, and at most {cells}", lambda first, x: _ascends(first, x) & (x <= cells))
+
+
+def first_bad_row(first: int, rows: Rows) -> int | None:
+    """Return the first row of a lower triangle whose columns do not ascend to its diagonal."""
+    ends = rows.offsets[1:] - 1
+    right = np.diff(rows.columns, prepend=np.int32(-1)) > 0
+    right[rows.offsets[:-1]] = True
+    right[ends] &= rows.columns[ends] == np.arange(first, first + len(ends))
+    if right.all():
+        return None
+    return first + int(np.searchsorted(ends, np.argmin(right)))
+
+
+def structure_fault(structure: Structure, rows: int) -> str | None:
+    """Return what is wrong with the variants of a pedigree of so many rows."""
+    first, base_rows = structure.first_animal, structure.base_rows
+    animals, sires, chances = (structure.paternity[name] for name in ("animal", "sire", "probability"))
+    if min(structure.groups, structure.metafounders) < 0 or first > rows:
+        return "it counts groups or metafounders that the pedigree does not have"
+    if not np.all(np.diff(base_rows, prepend=-1, append=rows) > 0):
+        return "base_rows must be rows of the pedigree, in ascending order"
+    if structure.metafounders and not np.array_equal(base_rows, np.arange(first)):
+        return "base_rows must be the metafounders' rows"
+    if not np.isfinite(structure.base).all() or not np.array_equal(structure.base, structure.base.T):
+        return "base must be finite and symmetric"
+    if not np.all((animals >= first) & (animals < rows) & (sires >= 0) & (sires < animals)):
+        return "each paternity_animal must be an animal's row, and each paternity_sire an earlier row"
+    if np.isin(animals, base_rows).any():
+        return "an animal of base_rows cannot have candidate sires"
+    if not np.all(np.diff(animals.astype(np.int64) * rows + sires) > 0):
+        return "candidate sires must be in order of animal and then of sire"
+    totals = np.bincount(np.unique(animals, return_inverse=True)[1], chances)
+    if not np.all(chances > 0) or np.any(totals > 1 + NO_SHARE):
+        return "each paternity_probability must be above 0, and an animal's must not sum to more than 1"
+    clones = structure.clone_rows
+    if len(clones) != len(structure.clone_ids) or not np.all((clones >= first) & (clones < rows)):
+        return "clone_rows must have an animal's row for each of clone_ids"
+    if not _is_text(0, structure.clone_ids).all():
+        return "clone_ids must be UTF-8 text"
+    return None
