@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 
 from ainvstore import notes
 from ainvstore.effects import products
-from ainvstore.effects.factors import Factors
+from ainvstore.effects.factors import CsrFactors, Factors
 from ainvstore.mme import solvers
 from ainvstore.mme.confounding import Groups
 from ainvstore.mme.equations import Absorbed, Equations, Term, Weights
@@ -20,7 +20,7 @@ from ainvstore.mme.terms import Factored, Relationship
 from ainvstore.pedigree.coded import Coded
 from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.sparse import Rows
+from ainvstore.workspace.sparse import Csr, Rows
 from ainvstore.workspace.vectors import Array, spans
 
 Solver = Callable[[Equations, Array], Solution]
@@ -59,6 +59,8 @@ class Model:
         groups_at_once: int,
         space: Workspace,
     ) -> None:
+        # Testing the groups sweeps the pedigree many times, so B is read only once.
+        factors = CsrFactors(Csr(*factors.rows(0, len(factors))), factors.variance[:])
         self.factors, self.records, self.others, self.space = factors, records, others, space
         self.groups, self.seen = coded.structure.groups, ~np.isnan(records.y)
         self.fixed = Fixed(records, self.seen, Groups(self.groups, factors, groups_at_once), space)

@@ -50,7 +50,7 @@ class Csr(NamedTuple):
     def rows(self, low: int, high: int) -> Rows:
         offsets = self.offsets[low : high + 1]
         part = slice(int(offsets[0]), int(offsets[-1]))
-        return Rows(offsets - offsets[0], self.columns[part], self.values[part])
+        return Rows(offsets - offsets[0] if low else offsets, self.columns[part], self.values[part])
 
 
 def row_blocks(matrix: Csr, space: Workspace, cells: int | None = None) -> list[tuple[int, int]]:

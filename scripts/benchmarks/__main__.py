@@ -13,6 +13,7 @@ PARTS = {
     "update": scale.update,
     "effects": structures.effects,
     "blup": evaluation.blup,
+    "groups": evaluation.groups,
     "100m": scale.hundred_million,
 }
 

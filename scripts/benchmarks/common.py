@@ -98,7 +98,9 @@ def metered(*arguments):
             used.append(psutil.disk_usage(FOLDER).used - before)
 
     threading.Thread(target=watch).start()
-    status, *figures = peak_memory.measure([*AINVSTORE, *map(str, arguments)], stderr=subprocess.DEVNULL)
+    status, *figures = peak_memory.measure(
+        [*AINVSTORE, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     done.set()
     require(status == 0, f"{arguments} ended with status {status}")
     return *figures, max(used) / 1e6

@@ -1,5 +1,9 @@
 """Breeding values."""
 
+import re
+import subprocess
+
+import make_pedigree
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
@@ -8,7 +12,7 @@ from scipy.sparse.linalg import cg, spsolve_triangular
 
 import ainvstore
 
-from .common import FOLDER, M, build, metered, ratio, require, row, table, timed, workload
+from .common import AINVSTORE, FOLDER, M, build, metered, ratio, require, row, table, timed, title, workload
 
 ANIMAL, RESIDUAL, TOLERANCE = 1.0, 3.0, 1e-10
 
@@ -73,3 +77,30 @@ def blup():
     require(abs(slope - 1) < 0.02, f"true values regress on the predictions with slope {slope}")
     table("dairy 10M, file to file, 2GB", "Seconds", "Private, MB", "Resident, MB", "Slope of true on predicted")
     row(f"{len(records['y']):,} records", seconds, f"{private:,.0f}", f"{resident:,.0f}", slope)
+
+
+def _grouped(size, groups, herds):
+    """Write dairy with its unknown parents in random groups, and a record for each animal in a random herd."""
+    rng, ids = np.random.default_rng(0), np.arange(1, size + 1)
+    parents = [
+        np.where(known > 0, known.astype(str), np.char.add("G", rng.integers(groups, size=size).astype(str)))
+        for known in make_pedigree.parents("dairy", size, ids)
+    ]
+    csv.write_csv(pa.table([ids, *parents], ["id", "sire", "dam"]), FOLDER / "grouped.csv")
+    records = {"id": ids, "herd": rng.integers(herds, size=size), "y": rng.normal(size=size).round(4)}
+    csv.write_csv(pa.table(records), FOLDER / "records.csv")
+    return build(FOLDER / "grouped.csv", "--groups", "G*")[0]
+
+
+def groups():
+    """blup with 2,000 groups and 20,000 herds, in the budget that it suggests and in 400MB."""
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    table("Pedigree", "Budget", "Seconds", "Private, MB")
+    for size in (100_000, M):
+        command = ["blup", _grouped(size, 2000, 20_000), FOLDER / "records.csv", "-o", FOLDER / "ebv.csv"]
+        command += ["--animal", "id", "--trait", "y", "--factors", "herd", "--var-animal", "1", "--var-residual", "3"]
+        refusal = subprocess.run([*AINVSTORE, *command, "--memory", "1MB"], capture_output=True, text=True).stderr
+        suggested = int(re.search(r"--memory (\d+)MB", refusal)[1])
+        for budget in sorted({suggested, max(suggested, 400)}):
+            seconds, private, *_ = metered(*command, "--memory", f"{budget}MB")
+            row(title("dairy", size), f"{budget}MB", seconds, f"{private:,.0f}")

@@ -32,6 +32,8 @@ def memory():
     _budgets([(M, "256MB"), (10 * M, "512MB"), (10 * M, "1GB"), (10 * M, "2GB")])
     seconds, private, *_ = metered("report", FOLDER / "store.h5", "-o", FOLDER / "report.html", "--memory", "512MB")
     print(f"\nThe report of dairy 10M takes {seconds:.1f} s and {private:.0f} MB of private memory.")
+    seconds, private, *_ = metered("info", FOLDER / "store.h5", "--verify", "--memory", "512MB")
+    print(f"Verifying it takes {seconds:.1f} s and {private:.0f} MB.")
 
 
 def hundred_million():
