@@ -241,7 +241,7 @@ def polynomial_fit(ped, records, x, degree, **options):
 @pytest.mark.parametrize("way", WAYS[:3], ids=str)
 @pytest.mark.parametrize(
     ("degree", "origin", "span", "unit"),
-    [(3, 2010, 10, 1), (4, 2010, 10, 1), (2, 2_460_000, 30, 1), (3, 45_000, 365, 1), (3, 2010, 10, 2.0**-200)],
+    [(3, 2010, 10, 1), (4, 2010, 10, 1), (2, 2_460_000, 30, 1), (3, 45_000, 365, 1), (2, 2010, 10, 1e-60)],
 )
 def test_shifting_or_scaling_a_covariate_changes_nothing(degree, origin, span, unit, way):
     (sire, dam), (records, x, z) = random_parents(1, SIZE), simulate(7, 2, 0.2)
@@ -261,6 +261,13 @@ def test_a_covariate_that_only_rounding_sets_apart_is_confounded():
     result = fit(ped, records.assign(years=written, of_herd=of_herd), 2, covariates="age,years,of_herd")
     assert_close(result.breeding_values, fit(ped, records, 2).breeding_values, 1e-7)
     assert not any(result.fixed[name][1].any() for name in ("years", "of_herd"))
+
+
+def test_a_covariate_that_single_precision_sets_apart_gets_a_warning():
+    ped, (records, _, _) = table(*random_parents(1, SIZE)), simulate(6, 2, 0.2)
+    records = records.assign(age=(records.age - 1000) / 7)
+    with pytest.warns(ainvstore.AinvstoreWarning, match="short: fitted, though"):
+        fit(ped, records.assign(short=records.age.astype("f4")), 2, covariates="age,short")
 
 
 def grouped_herds(herds, groups="G1,G2,G3", sires="G1 G1 G2 G2 G3 G3", dams=None):

@@ -1,6 +1,7 @@
 """A store that was changed with h5py, which renews the checksums: no crash, and `verify` finds the change."""
 
 import contextlib
+import json
 import shutil
 
 import h5py
@@ -119,6 +120,10 @@ def replacing(convert):
     return change
 
 
+def noting(file, name):
+    file.attrs[name] = json.dumps(json.loads(file.attrs[name]) | {"notes": ["checked"]})
+
+
 def attribute(file, name):
     group, _, name = name.partition("@")
     file[group].attrs[name] += 1
@@ -148,6 +153,8 @@ def attribute(file, name):
         ("effects", "pedigree/sire_origin", setting(0, 29), "marked-qtl"),
         ("variants", "structure/paternity_probability", setting(0.25), "F of|d of"),
         ("variants", "structure/base", setting(1.25, 0), "F of a0"),
+        ("variants", "structure/paternity_sire", replacing(lambda x: x.astype("i8") + 2**32), "vector of int32"),
+        ("plain", "provenance", noting, "its header"),
         ("variants", "pedigree/selfing", setting(5), "F of"),
     ],
 )

@@ -148,7 +148,7 @@ def test_a_loop_costs_only_the_candidate_inside_it():
     assert ainvstore.get_a(ped, ["x", "s"])[0, 1] == 0.375
 
 
-NAMES = {"id": ["Bella", "B103", "B104", "Bella Donna", "Line", "#7", "a,b"], "sire": [0] * 7, "dam": [0] * 7}
+NAMES = {"id": ["Bella", "B103", "B104", "Bella Donna", "Line", "#7", "a,b", "7"], "sire": [0] * 8, "dam": [0] * 8}
 
 
 @pytest.mark.parametrize(
@@ -160,6 +160,8 @@ NAMES = {"id": ["Bella", "B103", "B104", "Bella Donna", "Line", "#7", "a,b"], "s
         ("Bella Donna\nB103\nB104\n", ["Bella Donna", "B103", "B104"]),
         ("B103\nBella Donna\na,b\n", ["B103", "Bella Donna", "a,b"]),
         ("#7\nB103\n", ["#7", "B103"]),
+        ("B103\n#7\n", ["B103", "#7"]),
+        ("7.0\nB103\n", ["7", "B103"]),
         ('"Bella"\r\n"B103"\r\n', ["Bella", "B103"]),
         ("id\nBella Donna\nB103\n", ["Bella Donna", "B103"]),
         ("Bella,sold\nB103,kept\n", ["Bella", "B103"]),
@@ -175,7 +177,8 @@ def test_a_first_line_that_is_an_animal_is_no_header(text, ids, cli, tmp_path):
     assert pd.read_csv("a.csv").id.tolist() == ids
 
 
-def test_a_first_line_that_is_neither_animal_nor_known_name_gets_a_warning(tmp_path):
-    (tmp_path / "ids.txt").write_text("Bela\nB103\n")
-    with pytest.warns(ainvstore.AinvstoreWarning, match="Bela is no animal"):
+@pytest.mark.parametrize(("text", "doubt"), [("Bela\nB103\n", "Bela is no animal"), ("B103,B104,7\n", "in one row")])
+def test_a_list_that_may_have_lost_an_animal_gets_a_warning(text, doubt, tmp_path):
+    (tmp_path / "ids.txt").write_text(text)
+    with pytest.warns(ainvstore.AinvstoreWarning, match=doubt):
         assert ainvstore.read_pedigree(NAMES, keep=tmp_path / "ids.txt").ids.tolist() == ["B103"]

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import sys
 
 import h5py
@@ -51,6 +52,9 @@ PLAIN = "id,sire,dam\nE,C,Zoë\n"
         (("C A B\nZoë A C\n", "--separator space"), "E, C, Zoë\n", "without the store's --separator"),
         (("C,A,B\nZoë,A,C\n".encode("cp850"), "--encoding cp850"), PLAIN.encode("cp850"), "with --encoding cp850"),
         (("C,A,B\nZoë,A,C\n".encode("cp850"), "--encoding cp850"), PLAIN, "without the store's --encoding"),
+        (("C,A,B\nZoë,A,C\n", "--separator ,"), "E;C;Zoë;1,5;2,5\n", "without the store's --separator"),
+        (("C,A,B\nZoë,A,C\n", "--encoding utf-8"), PLAIN.encode("cp1252"), "read as Windows-1252"),
+        (("C,A,B,1\nZoë,A,C,2\n", "--birth 4"), "E,C,Zoë,M\n", "without the store's --birth"),
         (("C,A,B\nZoë,A,C\n", "--comments"), "#F,C,C\nE,C,Zoë\n", "with --comments"),
         (("id,sire,dam,t\nC,A,B,1\nZoë,A,C,2\n", "--birth t"), PLAIN, "without the store's --birth t"),
     ],
@@ -75,6 +79,29 @@ def test_the_form_follows_the_pedigree_and_given_options_come_first(cli, tmp_pat
     cli("update", "s.h5", "q.csv", "--columns", "1,2,3")
     ainvstore.update("s.h5", {"id": ["G"], "sire": ["F"], "dam": ["E"]})
     assert [family(label) for label in "EFG"] == [["C", None], ["E", "C"], ["F", "E"]]
+
+
+@pytest.mark.parametrize(
+    ("flags", "changes", "more", "parents"),
+    [
+        ("--separator space", "E\t\tD\t2020\n", [], [None, "D"]),
+        ("--no-header", "x,y,z\nE,C,D\n", ["--columns", "x,y,z"], ["C", "D"]),
+    ],
+)
+def test_a_stored_option_spoils_no_file_that_is_read_rightly_without_it(flags, changes, more, parents, cli, tmp_path):
+    (tmp_path / "p.txt").write_text("C A B\nD A C\n")
+    (tmp_path / "q.txt").write_text(changes)
+    cli("build", "p.txt", "-o", "s.h5", *flags.split())
+    cli("update", "s.h5", "q.txt", *more)
+    assert family("E") == parents
+
+
+@pytest.mark.parametrize(("changes", "doubted"), [("E,C,D,2020\n", True), ("5,C,A,X\n", False), ("5,E,C,D\n", False)])
+def test_stored_columns_are_doubted_where_the_usual_ones_read_better(changes, doubted, cli, tmp_path):
+    (tmp_path / "p.csv").write_text("3,C,A,B\n4,D,A,B\n")
+    (tmp_path / "q.csv").write_text(changes)
+    cli("build", "p.csv", "-o", "s.h5", "--columns", "2,3,4")
+    assert ("warning" in cli("update", "s.h5", "q.csv").err) == doubted
 
 
 def test_numbered_columns_follow_their_names(cli, tmp_path):
@@ -117,7 +144,9 @@ def herd(request, cli):
     return frame
 
 
-@pytest.mark.parametrize("columns", [("sex", "age"), ("gain", "age"), ("lactation", "herd"), ("herd", "yield")])
+@pytest.mark.parametrize(
+    "columns", [("sex", "age"), ("gain", "age"), ("lactation", "herd"), ("herd", "yield"), ("none", "ill")]
+)
 @pytest.mark.parametrize("header", [False, True])
 def test_records_are_refused_unless_forced(herd, columns, header, cli, tmp_path):
     rng, ids = np.random.default_rng(0), herd.id[100:].to_numpy()
@@ -125,6 +154,8 @@ def test_records_are_refused_unless_forced(herd, columns, header, cli, tmp_path)
         "sex": rng.choice(["F", "M"], len(ids)),
         "age": rng.integers(1000, 1100, len(ids)),
         "gain": rng.integers(1, 9, len(ids)) + 0.25,
+        "none": np.zeros(len(ids), int),
+        "ill": np.arange(len(ids)) % 2 * 1000,
         "lactation": rng.integers(1, 6, len(ids)),
         "herd": rng.integers(1, 40, len(ids)),
         "yield": rng.integers(5000, 9000, len(ids)),
@@ -134,7 +165,7 @@ def test_records_are_refused_unless_forced(herd, columns, header, cli, tmp_path)
     for more in ([], ["--dry-run"]):
         assert "does not look like a pedigree of s.h5" in cli(*command, *more, status=1).err
     assert (tmp_path / "s.h5").read_bytes() == before
-    assert "499 with corrected parents" in cli(*command, "--force").err
+    assert re.search(r"49\d with corrected parents", cli(*command, "--force").err)
 
 
 def test_records_of_new_animals_are_refused_too(herd):

@@ -157,7 +157,12 @@ def write_dense(source: Any, path: str, kind: str, listed: str | None, inverse: 
     with pedigree._view() as view:
         guard([Output(path, CSV)], [*view.coded.origin.files, *inputs(listed)])
         groups = view.coded.structure.groups
-        ids = view.shown(view.coded["id"])[groups:] if listed is None else read_ids(listed, view.coded, view.space).ids
+        if listed is None:
+            ids = view.shown(view.coded["id"])[groups:]
+        else:
+            ids = read_ids(listed, view.coded, view.space).ids
+            as_numbers = labels.plain_integers(ids, max(ids.itemsize, 18))  # as for --keep, 7.0 may be 7
+            ids = np.where(view.coded.find(ids, view.space) < 0, as_numbers, ids)
     matrix = get_nonadditive(pedigree, kind, ids, inverse=inverse)
     with output(path) as out:
         out.write(csv.header(["id", *labels.decode(ids)]))

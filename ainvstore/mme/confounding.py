@@ -12,6 +12,7 @@ from ainvstore.workspace.vectors import Array, spans
 
 _CONFOUNDED = 1e-9  # of a level's or group's sum of squares
 _ROUNDING = 1e-14  # of a number that was written with 15 digits and read again
+_DOUBTFUL = 1e-7  # of a covariate's spread; so little may be the rounding of single precision, or of a formula
 _PANEL = 64  # rows of a Cholesky factor that are updated by one matrix product
 _SHIFTED = 1e-6  # breeding values that move apart by less than this share of the groups' move have moved together
 
@@ -71,8 +72,9 @@ class Basis(NamedTuple):
     on_covariates: Array
     on_largest: Array
     on_others: Array
-    #: Flags the covariates that are not confounded.
+    #: Flags the covariates that are not confounded, and those of them that may differ from others only by rounding.
     kept: Array
+    doubtful: Array
 
 
 def covariate_basis(covariates: Array, levels: Levels) -> Basis:
@@ -88,9 +90,10 @@ def covariate_basis(covariates: Array, levels: Levels) -> Basis:
     columns = covariates - centres
     on_covariates, on_others = np.eye(size), np.zeros((len(levels.factor), size))
     on_largest = np.tile(-centres, (len(levels.share), 1))
-    kept = np.zeros(size, bool)
+    kept, doubtful = np.zeros((2, size), bool)
     for j in range(size):
         column, earlier = columns[:, [j]], np.flatnonzero(kept)
+        spread = _root_mean_square(column[:, 0] - column.mean())
         for _ in range(2):
             means, effects = levels.take_out(column)
             on_largest[:, j] -= means[:, 0]
@@ -103,16 +106,20 @@ def covariate_basis(covariates: Array, levels: Levels) -> Basis:
         left = _root_mean_square(column[:, 0])
         kept[j] = left > np.abs(on_covariates[:, j]) @ rounding
         if kept[j]:
+            doubtful[j] = left < _DOUBTFUL * spread and not _is_whole(covariates[:, j])
             columns[:, j] = column[:, 0] / left
             for weights in (on_covariates, on_largest, on_others):
                 weights[:, j] /= left
-    return Basis(columns[:, kept], on_covariates[:, kept], on_largest[:, kept], on_others[:, kept], kept)
+    return Basis(columns[:, kept], on_covariates[:, kept], on_largest[:, kept], on_others[:, kept], kept, doubtful)
+
+
+def _is_whole(column: Array) -> bool:
+    return bool(np.abs(column).max() < 1e15 and np.array_equal(column, np.rint(column)))
 
 
 def _rounding(column: Array) -> float:
     """Return the error that a covariate's values may have. Whole numbers are exact until they are centred."""
-    is_exact = np.abs(column).max() < 1e15 and np.array_equal(column, np.rint(column))
-    return _ROUNDING * _root_mean_square(column - column[0] if is_exact else column)
+    return _ROUNDING * _root_mean_square(column - column[0] if _is_whole(column) else column)
 
 
 def _root_mean_square(column: Array) -> float:

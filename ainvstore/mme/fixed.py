@@ -126,6 +126,10 @@ class Fixed:
         kept = np.all([estimable.basis.kept for estimable in self._distinct], axis=0)
         return [name for name, is_kept in zip(self.records.covariates, kept, strict=True) if not is_kept]
 
+    def doubtful_covariates(self) -> list[str]:
+        doubtful = np.any([estimable.basis.doubtful for estimable in self._distinct], axis=0)
+        return [name for name, is_doubtful in zip(self.records.covariates, doubtful, strict=True) if is_doubtful]
+
     def groups(self) -> GroupTest:
         """Return which groups are kept for every trait, and whether any trait's rankings depend on that choice."""
         tests = [estimable.groups for estimable in self._distinct]

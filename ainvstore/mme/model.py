@@ -83,6 +83,11 @@ class Model:
         groups = [f"group {coded.label(g)}" for g in np.flatnonzero(~tested.kept).tolist()]
         if held := [*self.fixed.held_levels(), *self.fixed.held_covariates(), *groups]:
             notes.note(f"set to 0, being confounded with other fixed effects or without records: {some(held)}")
+        if doubtful := self.fixed.doubtful_covariates():
+            notes.warn(
+                f"{some(doubtful)}: fitted, though the other fixed effects explain its first seven digits. "
+                "If it differs from them only by rounding, leave it out."
+            )
         if tested.rankings_depend:
             notes.warn(
                 "the records cannot tell some groups from the fixed effects or from each other, as when a group is in "

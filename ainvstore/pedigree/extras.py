@@ -47,12 +47,21 @@ _READERS: dict[str, tuple[Callable[[str], int | None], type, str]] = {
 }
 
 
+def _cleaned(text: str) -> str:
+    """Return a cell in lower case, with 3.0 as 3, and empty if it is unknown."""
+    text = re.sub(r"^(\d+)[.,]0+$", r"\1", text.lower().lstrip(DATE_MARK))
+    return "" if text in MISSING_CODES else text
+
+
+def is_birth(text: str) -> bool:
+    return not _cleaned(text) or _birth(_cleaned(text)) is not None
+
+
 def read_extra(role: str, batch: Batch, column: int) -> tuple[Array, list[tuple[int, str]]]:
     """Return a column's values, with 0 for unknown, and the line and cause of each that cannot be read."""
     read, dtype, expected = _READERS[role]
     texts, which = batch.distinct(column)
-    cleaned = [re.sub(r"^(\d+)[.,]0+$", r"\1", text.lower().lstrip(DATE_MARK)) for text in texts]
-    values = [0 if not text or text in MISSING_CODES else read(text) for text in cleaned]
+    values = [read(text) if text else 0 for text in map(_cleaned, texts)]
     wrong = np.flatnonzero(np.array([value is None for value in values], bool)[which])
     faults = [(int(batch.lines[i]), f"{texts[which[i]]!r} is not {expected}") for i in wrong[:100]]
     return np.array([value or 0 for value in values], dtype)[which], faults

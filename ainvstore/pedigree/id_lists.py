@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,12 +39,13 @@ def _dialect(opened: TableFile, coded: Coded, space: Workspace) -> Dialect:
         return Dialect()
     with notes.record(pass_on=False):
         rows = opened.table(Dialect(_WHOLE_LINES, header=False, comments=False), _recognise, 1).sample
-    if rows and is_animal(rows[0][0], coded, space):
-        return Dialect(_WHOLE_LINES, header=False, comments=False if rows[0][0].startswith("#") else None)
-    first = next((line for line, *_ in rows if not line.startswith("#")), "")
+    lines = [line for line, *_ in rows]
+    marked = [line for line in lines if line.startswith("#")]
+    comments = False if any(is_animal(line, coded, space) for line in marked) else None
+    first = next((line for line in lines if comments is False or line not in marked), "")
     if is_animal(first, coded, space):
-        return Dialect(_WHOLE_LINES, header=False)
-    return Dialect() if re.search(r"[\s,;|]", first) else Dialect(_WHOLE_LINES)
+        return Dialect(_WHOLE_LINES, header=False, comments=comments)
+    return Dialect() if re.search(r"[\s,;|]", first) else Dialect(_WHOLE_LINES, comments=comments)
 
 
 def _as_list(opened: TableFile | Table, coded: Coded, space: Workspace) -> Table:
@@ -56,7 +58,7 @@ def _as_list(opened: TableFile | Table, coded: Coded, space: Workspace) -> Table
         return table
     heading = table.names[animal_column(table)]
     if is_animal(heading, coded, space):
-        return as_table(opened, Dialect(dialect.separator, header=False), _recognise, 1)
+        return as_table(opened, replace(dialect, header=False), _recognise, 1)
     if table.width == 1 and not _recognise(table.names):
         notes.warn(f"{table.name}: {heading} is no animal of {coded.name}, and is taken as the list's header")
     return table
@@ -66,6 +68,8 @@ def read_ids(path: str | os.PathLike[str], coded: Coded, space: Workspace) -> Id
     """Return a file's IDs and their lines: one to a line, or in the animal's column of a table."""
     with open_source(path, space.folder) as opened:
         table = _as_list(opened, coded, space)
+        if len(table.sample) == 1 < table.width and all(is_animal(cell, coded, space) for cell in table.sample[0]):
+            notes.warn(f"{table.name} has {table.width} animals in one row, and only one is taken; give each a line")
         batches = [whole(job(), table) for job in table.batches([animal_column(table)], space.chunk)]
     ids = np.concatenate([np.empty(0, "S1"), *(labels.column_labels(batch, 0) for batch in batches)])
     return IdList(ids, np.concatenate([np.empty(0, np.int64), *(batch.lines for batch in batches)]))

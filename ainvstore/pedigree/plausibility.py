@@ -96,8 +96,9 @@ def _replaced_wholesale(sample: _Sample, old: Coded, changes: Coded, scale: floa
     Each row of the sample stands for `scale` rows of the file.
     """
     had_parent = (sample.stored >= 0).any(axis=1)
-    keeps_one = ((sample.stored[:, :, None] == sample.given[:, None, :]) & (sample.stored[:, :, None] >= 0)).any((1, 2))
-    replaced = np.flatnonzero(had_parent & ~keeps_one & (sample.given >= 0).any(axis=1))
+    keeps_one = ((sample.stored == sample.given) & (sample.stored >= 0)).any(axis=1)
+    swaps_them = (sample.stored == sample.given[:, ::-1]).all(axis=1)
+    replaced = np.flatnonzero(had_parent & ~keeps_one & ~swaps_them)
     if len(replaced) < _FEW or 2 * len(replaced) <= np.count_nonzero(had_parent):
         return None
     row = int(sample.file_rows[replaced[0]])
@@ -107,15 +108,17 @@ def _replaced_wholesale(sample: _Sample, old: Coded, changes: Coded, scale: floa
         f"it leaves {count(round(scale * len(replaced)), 'animal')} neither of their parents, "
         f"so that {changes.describe(row)} has {now} instead of {before}"
     )
-    strange = sample.strangers[replaced].any(axis=1)
-    if not _is_headed_as_pedigree(old, changes):
+    strange, headed = sample.strangers[replaced].any(axis=1), _is_headed_as_pedigree(old, changes)
+    given_any = np.count_nonzero((sample.given[replaced] >= 0).any(axis=1))
+    if not headed and given_any:
         unlikely = strange | _in_the_other_role(sample.given[replaced], old, space)
-        if unlikely.mean() > _ODD_SHARE:
+        if np.count_nonzero(unlikely) > _ODD_SHARE * len(replaced):
             return text
     if len(replaced) >= _MANY and 2 * scale * len(replaced) > len(old):
         if strange.mean() > 0.5:
             return text
-        notes.warn(f"{changes.name} may be the pedigree of other animals with the same IDs: {text}")
+        if given_any or not headed:
+            notes.warn(f"{changes.name} may be no pedigree of these animals: {text}. `update --undo` takes it back.")
     return None
 
 

@@ -1,11 +1,16 @@
 """Reading an update as the store's own file was read, as far as those options fit the new file."""
 
+import codecs
 from typing import Any, cast
+
+import numpy as np
 
 from ainvstore import notes
 from ainvstore.errors import DataError, UsageError
+from ainvstore.pedigree import labels
 from ainvstore.pedigree import options as opt
 from ainvstore.pedigree.coded import Coded
+from ainvstore.pedigree.extras import is_birth
 from ainvstore.pedigree.id_lists import is_animal
 from ainvstore.pedigree.origin import FORM_OPTIONS
 from ainvstore.pedigree.roles import LINKS, columns_by_name, header_recogniser
@@ -14,6 +19,10 @@ from ainvstore.tables.decoding import needs_code_page
 from ainvstore.tables.opening import TableFile, as_table
 from ainvstore.tables.table import MISSING_CODES, Table
 from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import Array, take
+
+_SAMPLED = 50  # rows, and columns, that are looked up in the store
+_LONGEST = 256  # characters of a cell, which then fit the longest ID
 
 
 class _Fitting:
@@ -41,17 +50,32 @@ class _Fitting:
 
     def encoding(self, name: str) -> str | None:
         """A file that is good UTF-8 is UTF-8: a code page would turn each of its IDs into another animal's."""
-        if self.file is None or not self.file.is_text or "a".encode(name) != b"a":
+        if (
+            self.file is None
+            or not self.file.is_text
+            or "a".encode(name) != b"a"
+            or codecs.lookup(name).name == "utf-8"
+        ):
             return None
         return name if needs_code_page(self.file.file) else None
 
+    def _first_rows(self, table: Table) -> Array:
+        """Return the store's row of each of the table's first cells, or −1, as a (rows, width) array."""
+        cells = [(row + [""] * table.width)[: min(table.width, _SAMPLED)] for row in table.sample[:_SAMPLED]]
+        flat = labels.encode([cell[:_LONGEST] for row in cells for cell in row])
+        return self.old.find(flat, self.space, by_value=True).reshape(len(cells), min(table.width, _SAMPLED))
+
     def separator(self, mark: str) -> str | None:
-        table = self.table(separator=mark) if self.file and self.file.is_text else None
-        if table is None or table.width < len(LINKS):
+        """Where the file also splits in another way, take the way that finds more of the store's animals."""
+        stored = self.table(separator=mark) if self.file and self.file.is_text else None
+        if stored is None or stored.width < len(LINKS):
             return None
-        # "a, b, c" splits at spaces too, but leaves the true separator on its cells.
-        left_on = any(row[0].endswith((",", ";", "|")) for row in table.sample)
-        return None if left_on else mark
+        guessed = self.table()
+        if guessed is None or guessed.width < len(LINKS) or guessed.sample == stored.sample:
+            return mark
+        ours, theirs = (np.count_nonzero(self._first_rows(table) >= 0) for table in (stored, guessed))
+        # Tabs and "a, b, c" split at spaces too, so spaces must do better.
+        return mark if ours > theirs or (ours == theirs and mark not in (" ", "space")) else None
 
     def comments(self, are_comments: bool) -> bool | None:
         return are_comments if self.file else None
@@ -65,7 +89,9 @@ class _Fitting:
             return None
         names, stored = table.names or [], self.old.origin.columns
         if not had_header:
-            is_header = header_recogniser({})(names) > 1 and not self._holds_an_animal(names)
+            is_header = header_recogniser({"columns": self.options.get("columns")})(
+                names
+            ) > 1 and not self._holds_an_animal(names)
             return None if is_header else False
         if stored is not None and stored.names is not None:
             return True if set(stored.names.values()) <= set(names) else None
@@ -104,10 +130,25 @@ class _Fitting:
             return former[0] if former else None
         stored = self.old.origin.columns
         as_wide = stored is None or stored.width == table.width
-        return name if _positions(table, [name]) and (as_wide or not name.isdigit()) else None
+        found = _positions(table, [name])
+        if found is None or (name.isdigit() and not as_wide):
+            return None
+        return name if all(is_birth(cell) for row in table.sample for cell in row[found[0] : found[0] + 1]) else None
 
     def missing(self, codes: opt.Names) -> opt.Names:
         return codes
+
+    def reads_better_in_the_usual_order(self) -> bool:
+        """Say whether the chosen columns replace both parents in every row, where 1,2,3 would only add animals."""
+        table = self.table()
+        if table is None or table.names is not None or not table.sample:
+            return False
+        places, rows = _positions(table, opt.name_list(self.options["columns"])), self._first_rows(table)
+        if places is None or max(places) >= rows.shape[1] or (rows[:, 0] >= 0).any() or (rows[:, places[0]] < 0).any():
+            return False
+        animal, sire, dam = rows[:, places].T
+        stored = [take(self.old[role], animal, self.space.chunk) for role in ("sire", "dam")]
+        return not np.any(((stored[0] == sire) & (sire >= 0)) | ((stored[1] == dam) & (dam >= 0)))
 
     def settle_the_rest(self) -> None:
         """Look at what is still left to a guess, now that the store can tell."""
@@ -160,6 +201,10 @@ def with_stored_options(
             else:
                 fitting.options[name] = reused[name] = value
         fitting.settle_the_rest()
+        if "columns" in reused and fitting.reads_better_in_the_usual_order():
+            fitting.doubts.append(
+                "the store's columns replace both parents in every row, and 1,2,3 would only add animals"
+            )
     if reused:
         notes.note(f"{source.name}: read as the store's file was, with {_as_flags(reused)}")
     if unfit:

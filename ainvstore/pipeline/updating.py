@@ -144,7 +144,7 @@ def _plan_update(request: Request, reader: Reader, space: Workspace) -> _Plan:
 def _plan_undo(reader: Reader, space: Workspace) -> _Plan:
     before, undo = reader.provenance, read_undo(reader)
     if not before.get("updates"):
-        raise StoreError(f"{reader.path} has had no update, so there is nothing to undo")
+        raise StoreError(f"{reader.path} is as it was built, so there is nothing to undo")
     *earlier, last = before["updates"]
     if undo is None:
         cause = "only the latest update is kept" if "version" in last else "release 1.0.0 kept too little of it"

@@ -9,9 +9,11 @@ from ainvstore.api.pedigree import Pedigree, read_pedigree
 from ainvstore.api.store import Store
 from ainvstore.api.view import Animals
 from ainvstore.errors import DataError, UsageError
+from ainvstore.outputs.guard import inputs
 from ainvstore.paths import is_hdf5
 from ainvstore.pedigree import labels, reading
 from ainvstore.pedigree.coded import Coded
+from ainvstore.pedigree.origin import Origin
 from ainvstore.pedigree.problems import Findings
 from ainvstore.tables.frames import FrameTable
 from ainvstore.workspace.space import Workspace
@@ -20,7 +22,7 @@ from ainvstore.workspace.vectors import Array, Computed, Vector
 _SEQUENCES = ("ids", "traits", "factors", "covariates")  # arguments that stay sequences even with one element
 
 
-def _coded_pedigree(sire: Array, dam: Array, label: Any) -> Pedigree:
+def _coded_pedigree(sire: Array, dam: Array, label: Any, files: list[str]) -> Pedigree:
     """Take an R pedigree object, whose parents are positions. Without labels, a row's label is its number."""
     size = len(sire)
     ids: Vector = Computed(size, np.dtype("S10"), lambda low, high: labels.from_integers(np.arange(low, high) + 1, 10))
@@ -36,7 +38,19 @@ def _coded_pedigree(sire: Array, dam: Array, label: Any) -> Pedigree:
             raise DataError(f"the pedigree object is not valid: {cell}, and must be NA or from 1 to {size}")
         columns[role] = known.astype(np.int32) - 1
     with Workspace() as space:
-        return Pedigree._of(*reading.arrange_in_memory(Coded(columns, "the pedigree"), {}, space, Findings()))
+        return Pedigree._of(
+            *reading.arrange_in_memory(
+                Coded(columns, "the pedigree", origin=Origin(inputs(*files))), {}, space, Findings()
+            )
+        )
+
+
+def as_changes(ped: Pedigree) -> Pedigree:
+    """An R pedigree object must list every parent, so a founder with offspring does not say that it has no parents."""
+    coded = ped._coded
+    sire, dam = coded["sire"][:], coded["dam"][:]
+    only_named = (np.maximum(sire, dam) < 0) & np.isin(np.arange(len(coded)), np.r_[sire, dam])
+    return Pedigree._of(coded.with_columns(line=np.where(only_named, 0, coded["line"][:])))
 
 
 def _object(value: dict[str, Any]) -> Any:
@@ -44,7 +58,7 @@ def _object(value: dict[str, Any]) -> Any:
     if kind == "table":
         return FrameTable(convert(value["names"], "ids"), list(value["columns"].values()), value["name"][0])
     if kind == "pedigree":
-        return _coded_pedigree(value["sire"], value["dam"], value["label"])
+        return _coded_pedigree(value["sire"], value["dam"], value["label"], value["files"] or [])
     if kind == "matrix":
         matrix = value["values"].reshape(value["dim"], order="F")
         return matrix if value["names"] is None else (convert(value["names"], "ids"), matrix)

@@ -1,9 +1,11 @@
 """What R can ask for. Each operation calls the same functions as a Python user, and returns arrays."""
 
+import io
 import json
 import os
 import traceback
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from typing import Any
 
 import numpy as np
@@ -14,10 +16,11 @@ from ainvstore.api import lessons, relationships
 from ainvstore.api.view import Animals, View
 from ainvstore.effects import products
 from ainvstore.errors import AinvstoreError, ResourceError, UsageError
+from ainvstore.outputs.writing import descriptor_of
 from ainvstore.pedigree import labels, pruning
 from ainvstore.pedigree.matrices import cholesky
 from ainvstore.r import wire
-from ainvstore.r.arguments import animals, convert
+from ainvstore.r.arguments import animals, as_changes, convert
 from ainvstore.store.schema import ADDITIVE
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
@@ -181,8 +184,28 @@ def _build(source: Any, path: str, effects: dict[str, Any], options: dict[str, A
 
 
 def _update(path: str, source: Any, options: dict[str, Any]) -> Result:
-    result = ainvstore.update(path, source, **options)
+    result = ainvstore.update(path, as_changes(source) if isinstance(source, ainvstore.Pedigree) else source, **options)
     return _info(result) if isinstance(result, ainvstore.Store) else {"dry_run": result}
+
+
+def _written(write: Callable[[str], None], path: str) -> Result:
+    """Write to `path`. What is for standard output goes back to R, since a worker does not share R's."""
+    if descriptor_of(path) != 1:
+        write(path)
+        return {"printed": ""}
+    with redirect_stdout(io.TextIOWrapper(printed := io.BytesIO())):
+        write("-")
+        if b"\0" in printed.getvalue():
+            raise UsageError("R's standard output takes only text; write this format to a file")
+        return {"printed": printed.getvalue().decode()}
+
+
+def _export(store: str, path: str, format: str, options: dict[str, Any]) -> Result:
+    return _written(lambda target: ainvstore.export(store, target, format, **options), path)
+
+
+def _report(store: str, path: str, options: dict[str, Any]) -> Result:
+    return _written(lambda target: ainvstore.report(store, target, **options), path)
 
 
 def _check(source: Any, options: dict[str, Any]) -> Result:
@@ -217,8 +240,8 @@ _OTHERS: dict[str, Callable[..., Result | None]] = {
     "open": lambda path: _info(ainvstore.open(path)),
     "update": _update,
     "verify": lambda path, options: ainvstore.open(path).verify(**options),
-    "export": lambda store, path, format, options: ainvstore.export(store, path, format, **options),
-    "report": lambda store, path, options: ainvstore.report(store, path, **options),
+    "export": _export,
+    "report": _report,
 }
 
 

@@ -1,6 +1,7 @@
 """What a store's provenance tells of its past: its source files, how they were read, and its updates."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,21 @@ from ainvstore.paths import file_digest, is_hdf5
 from ainvstore.pedigree.origin import FORM_OPTIONS, Columns, Origin
 
 Provenance = dict[str, Any]
+_BUILD = {"version": str, "options": dict, "source": str, "sha256": str, "notes": list, "created": str, "seconds": dict}
+_UPDATE = {"source": str, "sha256": str, "added": int, "corrected": int}
+
+
+def is_whole(provenance: Provenance) -> bool:
+    """Say whether every part that a command uses is there, and has its type."""
+
+    def has(step: Provenance, kinds: Mapping[str, type]) -> bool:
+        return all(isinstance(step.get(key), kind) for key, kind in kinds.items())
+
+    return (
+        has(provenance, _BUILD)
+        and all(isinstance(note, list) and list(map(type, note)) == [str, str] for note in provenance["notes"])
+        and all(has(update, _UPDATE) for update in provenance.get("updates", ()))
+    )
 
 
 def _describe_file(file: Protected, folder: Path) -> dict[str, Any]:

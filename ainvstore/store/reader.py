@@ -25,7 +25,6 @@ from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, Vector, chunks
 
 _CHECKED_TOGETHER = 1 << 18  # cells
-_PROVENANCE = {"version": str, "options": dict, "source": str, "sha256": str, "notes": list, "created": str}
 
 
 class Reader:
@@ -42,7 +41,7 @@ class Reader:
             self.origin = history.read_origin(self.provenance, path)
             self._suspect = history.may_hold_stale_inbreeding(self.provenance)
             self.rows = len(file["pedigree/id"])
-            complete = all(isinstance(self.provenance[key], kind) for key, kind in _PROVENANCE.items())
+            complete = history.is_whole(self.provenance)
         if not complete or schema.ADDITIVE not in self.effects or not 0 <= self.summary["parents_added"] <= self.rows:
             raise damaged(path, "its header is not as it was written")
         if not self.rows:

@@ -1,6 +1,7 @@
 """The names in a store, and the small parts that are read and written whole."""
 
 import json
+import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -78,12 +79,25 @@ def read_structure(file: Any) -> Structure:
     group = file["structure"]
     present = set(group)
 
-    def get(name: str, dtype: Any) -> Array:
-        return np.asarray(group[name][:], dtype).reshape(-1) if name in present else np.empty(0, dtype)
+    def get(name: str, dtype: str) -> Array:
+        if name not in present:
+            return np.empty(0, dtype)
+        values: Array = group[name][:]
+        has_type = values.dtype.kind == "S" if dtype == "S" else values.dtype == dtype
+        if values.ndim != 1 or not has_type:
+            raise TypeError(f"/structure/{name} must be a vector of {'text' if dtype == 'S' else np.dtype(dtype).name}")
+        return np.asarray(values, dtype)
 
-    paternity = np.empty(len(get("paternity_animal", np.int32)), PATERNITY)
+    paternity = np.empty(len(get("paternity_animal", "<i4")), PATERNITY)
     for name in ("animal", "sire", "probability"):
-        paternity[name] = get(f"paternity_{name}", PATERNITY[name])
-    rows, counts = get("base_rows", np.int64), (int(group.attrs["groups"]), int(group.attrs["metafounders"]))
-    base = get("base", np.float64).reshape(len(rows), len(rows))
-    return Structure(*counts, rows, base, paternity, get("clone_ids", "S"), get("clone_rows", np.int64))
+        paternity[name] = get(f"paternity_{name}", PATERNITY[name].str)
+    base_rows = get("base_rows", "<i4").astype(np.int64)
+    return Structure(
+        groups=operator.index(group.attrs["groups"]),
+        metafounders=operator.index(group.attrs["metafounders"]),
+        base_rows=base_rows,
+        base=get("base", "<f8").reshape(len(base_rows), len(base_rows)),
+        paternity=paternity,
+        clone_ids=get("clone_ids", "S"),
+        clone_rows=get("clone_rows", "<i4").astype(np.int64),
+    )

@@ -21,9 +21,18 @@ is_pedigree <- function(x) {
   isS4(x) && all(vapply(c("sire", "dam", "label"), function(name) .hasSlot(x, name), NA))
 }
 
+# A pedigree object has no slot for the file that it was read from, which no output may replace.
+# So the session remembers that file under this key.
+fingerprint <- function(ped) {
+  paste(length(ped@label), ped@label[1], sum(as.double(ped@sire), na.rm = TRUE), sum(as.double(ped@dam), na.rm = TRUE))
+}
+
 as_source <- function(x, labelled = TRUE) {
   if (is_pedigree(x)) {
-    list(.kind = "pedigree", sire = as.integer(x@sire), dam = as.integer(x@dam), label = if (labelled) x@label)
+    list(
+      .kind = "pedigree", sire = as.integer(x@sire), dam = as.integer(x@dam), label = if (labelled) x@label,
+      files = session$files[[fingerprint(x)]]
+    )
   } else if (inherits(x, "ainvstore_store")) {
     x$path
   } else if (is.data.frame(x)) {

@@ -30,7 +30,11 @@ pedigree <- function(sire, dam, label, ...) {
 }
 
 readPedigree <- function(source, ...) {
-  new_pedigree(ask_about(source, "pedigree", as_options(...)))
+  ped <- new_pedigree(ask_about(source, "pedigree", as_options(...)))
+  if (is.character(source) && length(source) == 1) {
+    session$files[[fingerprint(ped)]] <- union(session$files[[fingerprint(ped)]], normalizePath(source))
+  }
+  ped
 }
 
 getIds <- function(ped, ...) {
@@ -47,8 +51,19 @@ editPed <- function(sire, dam, label, verbose = FALSE, ...) {
   edited[order(edited$generation), ]
 }
 
+# R would take a position beyond the last animal for an unknown parent, and drop a 0.
+checked_pedigree <- function(x) {
+  if (!is_pedigree(x)) return(readPedigree(x))
+  for (role in c("sire", "dam")) {
+    positions <- slot(x, role)
+    if (any(positions < 0 | positions > length(x@label), na.rm = TRUE)) getIds(x) # fails, and names the animal
+    slot(x, role, check = FALSE) <- replace(positions, positions == 0, NA)
+  }
+  x
+}
+
 ped2DF <- function(x) {
-  if (!is_pedigree(x)) x <- readPedigree(x)
+  x <- checked_pedigree(x)
   parents <- function(positions) structure(positions, levels = x@label, class = "factor")
   data.frame(sire = parents(x@sire), dam = parents(x@dam), row.names = x@label)
 }
@@ -58,7 +73,7 @@ prunePed <- function(ped, selectVector, ngen = 2) {
     fail("ngen must be a whole number, 0 or more, or Inf", "UsageError")
   }
   if (!is.data.frame(ped)) {
-    if (!is_pedigree(ped)) ped <- readPedigree(ped)
+    ped <- checked_pedigree(ped)
     ped <- data.frame(label = ped@label, sire = ped@label[ped@sire], dam = ped@label[ped@dam])
   }
   found <- ask_about(ped, "ancestors", list(), ids = as_column(selectVector), depth = if (is.finite(ngen)) ngen)

@@ -24,15 +24,17 @@ verifyStore <- function(store, ...) {
   invisible(TRUE)
 }
 
-exportStore <- function(store, path, format, ...) {
-  ask("export", store = as_source(store), path = as_source(path), format = format, options = as_options(...))
+write_from <- function(store, path, operation, ...) {
+  if (!is.character(path) || length(path) != 1 || is.na(path)) fail("the path must be one string", "UsageError")
+  cat(ask(operation, store = as_source(store), path = path.expand(path), ...)$printed)
   invisible(path)
 }
 
-reportStore <- function(store, path, ...) {
-  ask("report", store = as_source(store), path = as_source(path), options = as_options(...))
-  invisible(path)
+exportStore <- function(store, path, format, ...) {
+  write_from(store, path, "export", format = format, options = as_options(...))
 }
+
+reportStore <- function(store, path, ...) write_from(store, path, "report", options = as_options(...))
 
 print_text <- function(x, ...) {
   cat(attr(x, "text"), "\n", sep = "")

@@ -2,6 +2,7 @@
 # In any other session a worker does, which R starts as a child and reaches on the loopback interface.
 
 session <- new.env()
+session$files <- list()
 
 python_settings <- function() {
   recorded <- system.file("python", package = "ainvstore")

@@ -46,6 +46,8 @@ test_that("an update can be tried, and taken back", {
   expect_identical(inbreeding(quiet(updateStore(store, change)))[6:7], c(0, 0.5))
   expect_identical(getAInv(quiet(updateStore(store, undo = TRUE))), getAInv(six()))
   expect_true(verifyStore(store, memory = "300MB"))
+  store <- quiet(updateStore(store, quiet(pedigree(sire = 6, dam = 6, label = 7))))
+  expect_identical(inbreeding(store), c(inbreeding(six()), 0.5625))
 })
 
 test_that("no output replaces the source of a store", {
@@ -56,13 +58,19 @@ test_that("no output replaces the source of a store", {
   expect_error(exportStore(store, source, "inbreeding"), "would destroy", class = "ainvstore_UsageError")
   expect_error(reportStore(store, source), "would destroy")
   expect_error(buildStore(store, source, force = TRUE), "would destroy")
+  store <- buildStore(quiet(readPedigree(source)), store$path, force = TRUE)
+  expect_error(exportStore(store, source, "map"), "would destroy")
+  expect_output(exportStore(store, "-", "map"), "number,id\n1,1\n")
+  expect_output(exportStore(store, "/dev/stdout", "map"), "number,id\n1,1\n")
 })
 
 test_that("an index that is out of range is an error, and no crash", {
   for (position in c(2000000000L, -5L)) {
     ped <- six()
     ped@sire[3] <- position
-    expect_error(getAInv(ped), "the sire of 3", class = "ainvstore_DataError")
+    for (use in list(getAInv, ped2DF, function(x) prunePed(x, 6))) {
+      expect_error(use(ped), "the sire of 3", class = "ainvstore_DataError")
+    }
   }
   effect <- customEffect(c("u", "v"), matrix(c(0, 0.5, 0, 0), 2), c(1, 1))
   effect$j <- 2000000000L
