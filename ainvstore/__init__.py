@@ -19,10 +19,12 @@ from ainvstore.errors import (
 )
 
 if _TYPE_CHECKING:
+    from ainvstore.api.building import build, update
     from ainvstore.api.checking import Check, check
     from ainvstore.api.effects import Effect, get_effect, get_nonadditive
     from ainvstore.api.evaluation import Evaluation, blup
     from ainvstore.api.explaining import Explanation, explain_ainv, explain_inbreeding, explain_quaas
+    from ainvstore.api.exporting import export, report
     from ainvstore.api.lessons import get_matrix
     from ainvstore.api.pedigree import Pedigree, read_pedigree
     from ainvstore.api.relationships import (
@@ -36,7 +38,6 @@ if _TYPE_CHECKING:
         mendelian_variance,
     )
     from ainvstore.api.store import Store, open
-    from ainvstore.api.stores import build, export, report, update
     from ainvstore.pedigree.problems import PedigreeError, Problem
 
 # Imported on first use, so that the command line starts without numba, dask or scipy.
@@ -49,7 +50,8 @@ _HOMES = {
     "api.pedigree": "Pedigree read_pedigree",
     "api.relationships": "a_dot ainv_dot get_a get_ainv getAInv group_contributions inbreeding mendelian_variance",
     "api.store": "Store open",
-    "api.stores": "build export report update",
+    "api.building": "build update",
+    "api.exporting": "export report",
     "pedigree.problems": "PedigreeError Problem",
 }
 

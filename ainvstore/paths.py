@@ -3,9 +3,9 @@
 import hashlib
 import os
 from pathlib import Path
-from typing import TypeGuard
+from typing import TypeAlias, TypeGuard
 
-PathName = str | os.PathLike[str]
+PathName: TypeAlias = str | os.PathLike[str]
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 STANDARD_STREAM = "-"
 

@@ -14,6 +14,7 @@ import pytest
 from conftest import ROOT
 
 import ainvstore
+from ainvstore import spelling
 from ainvstore.cli.commands import cli as commands
 
 LAYERS = [
@@ -25,8 +26,11 @@ LAYERS = [
     "mme",
     "pipeline",
     "effects",
-    "coancestry",
+    "updating",
     "store",
+    "reading",
+    "variants",
+    "coancestry",
     "pedigree",
     "tables",
     "outputs",
@@ -119,3 +123,20 @@ def test_bad_usage_has_status_2(cli):
     assert "Missing option" in cli("build", "p.csv", status=2).err
     assert "3 different columns" in cli("build", "p.csv", "-o", "s.h5", "--columns", "a,b", status=2).err
     assert "does not exist" in cli("build", "p.csv", "-o", "nowhere/s.h5", status=1).err
+
+
+def test_messages_spell_an_option_as_the_caller_does(cli, tmp_path):
+    (tmp_path / "p.csv").write_text("id,sire,dam\n--keep,--keep,0\n")
+    assert "pass --break-loops to" in cli("build", "p.csv", "-o", "s.h5", status=1).err
+    with pytest.raises(ainvstore.PedigreeError, match=r"(?s)has sire --keep\n.*pass break_loops=True to"):
+        ainvstore.read_pedigree("p.csv")
+    assert doctest.testmod(spelling).failed == 0
+
+
+def test_no_message_below_the_front_ends_has_a_flag_written_out():
+    for path in (ROOT / "ainvstore").rglob("*.py"):
+        if path.parent.name not in ("cli", "r") and path.name != "spelling.py":
+            tree = ast.parse(path.read_text())
+            docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+            texts = [node.value for node in ast.walk(tree) if isinstance(node, ast.Constant) and node not in docstrings]
+            assert not [text for text in texts if re.search(r"--[a-z]", str(text))], path

@@ -6,11 +6,11 @@ from typing import Any, Unpack
 
 from ainvstore import notes
 from ainvstore.errors import DataError
+from ainvstore.options import ReadOptions
 from ainvstore.paths import is_hdf5
-from ainvstore.pedigree import reading
-from ainvstore.pedigree.doubts import find_doubts
-from ainvstore.pedigree.options import ReadOptions
 from ainvstore.pedigree.problems import Findings, Problem
+from ainvstore.reading import steps
+from ainvstore.reading.likely_mistakes import find_doubts
 from ainvstore.store.reader import open_reader
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace, temporary
@@ -48,13 +48,13 @@ class Check:
 def _examine(source: Any, options: ReadOptions, space: Workspace, findings: Findings) -> int:
     if is_hdf5(source):
         with open_reader(source) as reader:
-            coded = reading.adapt(reader.coded(), options, space)
+            coded = steps.adapt(reader.coded(), options, space)
             find_doubts(coded, space, findings)
     else:
-        coded = reading.read_rows(source, options, space, findings)[0]
+        coded = steps.read_rows(source, options, space, findings)[0]
         if len(coded):
             find_doubts(coded, space, findings)
-            coded = reading.arrange(coded, options, space, findings)
+            coded = steps.arrange(coded, options, space, findings)
     return len(coded) - coded.structure.first_animal
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ainvstore.api.relationships import animals, view_of
 from ainvstore.api.view import frozen
-from ainvstore.effects import catalogue, custom, products
+from ainvstore.effects import custom, making, products
 from ainvstore.effects.assembler import lower_triangle
 from ainvstore.effects.factors import CsrFactors, Levelled
 from ainvstore.effects.interactions import warn_if_inbred
@@ -18,9 +18,9 @@ from ainvstore.errors import DataError, ResourceError, UsageError
 from ainvstore.outputs.guard import CSV, Output, guard, inputs
 from ainvstore.outputs.writing import output
 from ainvstore.pedigree import labels
-from ainvstore.pedigree.id_lists import read_ids
-from ainvstore.pedigree.matrices import cholesky
+from ainvstore.reading.id_lists import read_ids
 from ainvstore.store.schema import ADDITIVE
+from ainvstore.tables.matrices import cholesky
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Csr, Rows
@@ -94,9 +94,9 @@ def get_effect(pedigree: Any, name: str, *, recombination: float | None = None) 
     >>> get_effect({"id": ["calf"], "sire": ["bull"], "dam": [None]}, "gametic").levels.tolist()
     ['bull:sire', 'bull:dam', 'calf:sire', 'calf:dam']
     """
-    catalogue.check_request([name], recombination)
+    making.check_request([name], recombination)
     with view_of(pedigree) as view:
-        make = None if name == ADDITIVE else catalogue.prepare(name, view.coded, recombination, view.space)
+        make = None if name == ADDITIVE else making.prepare(name, view.coded, recombination, view.space)
         additive = Levelled(name, view.coded["id"], view.factors(invertible=True))
         effect = additive if make is None else make(*view.solved)
         # A store's vectors end with this block, so take copies.
@@ -131,7 +131,7 @@ def get_nonadditive(
         own = places[1 : len(rows) + 1]
         out: Array = a[np.ix_(own, own)] ** letters.count("A")
         if "D" in letters:
-            catalogue.require_plain("D", coded)
+            making.require_plain("D", coded)
             sire, dam = places[len(rows) + 1 :].reshape(2, -1)
             d = (a[np.ix_(sire, sire)] * a[np.ix_(dam, dam)] + a[np.ix_(sire, dam)] * a[np.ix_(dam, sire)]) / 4
             out *= np.where(rows[:, None] == rows, 1.0, d) ** letters.count("D")
@@ -161,7 +161,7 @@ def write_dense(source: Any, path: str, kind: str, listed: str | None, inverse: 
             ids = view.shown(view.coded["id"])[groups:]
         else:
             ids = read_ids(listed, view.coded, view.space).ids
-            as_numbers = labels.plain_integers(ids, max(ids.itemsize, 18))  # as for --keep, 7.0 may be 7
+            as_numbers = labels.plain_integers(ids, max(ids.itemsize, 18))  # as in a list to keep, 7.0 may be 7
             ids = np.where(view.coded.find(ids, view.space) < 0, as_numbers, ids)
     matrix = get_nonadditive(pedigree, kind, ids, inverse=inverse)
     with output(path) as out:

@@ -20,13 +20,16 @@ from ainvstore.mme.model import Model, Random, Solved
 from ainvstore.mme.records import Columns, Records, read_records
 from ainvstore.mme.terms import Stored
 from ainvstore.mme.variances import read_variance
+from ainvstore.options import FileOptions, Names
 from ainvstore.outputs.guard import CSV, Output, Protected, guard, inputs
 from ainvstore.outputs.writing import output
 from ainvstore.paths import PathName
 from ainvstore.pedigree import labels
-from ainvstore.pedigree import options as opt
+from ainvstore.reading.option_checks import refuse_unknown
+from ainvstore.spelling import option, option_name
 from ainvstore.store.datasets import damaged
 from ainvstore.store.schema import ADDITIVE
+from ainvstore.tables.given import name_list
 from ainvstore.wording import aligned, count
 from ainvstore.workspace.budget import SMALLEST, Budget, parse_size
 from ainvstore.workspace.progress import Progress
@@ -156,7 +159,7 @@ def _permanent(view: View, records: Records, covariance: Array) -> Random:
 
 def _stored_effect(source: Animals, view: View, records: Records, name: str, covariance: Array) -> Random:
     if not isinstance(source, Store) or name == ADDITIVE:
-        raise UsageError(f"--var-effect takes the further effects of a store, and {name} is none")
+        raise UsageError(f"{option('var_effects')} takes the further effects of a store, and {name} is none")
     with source._open() as reader:
         levels = reader.levels(name)[:]
     if name in (gametic.GAMETIC, gametic.MARKED):
@@ -187,11 +190,11 @@ def blup(
     records: Any,
     *,
     animal: str,
-    traits: opt.Names,
+    traits: Names,
     var_animal: Any,
     var_residual: Any,
-    factors: opt.Names | None = None,
-    covariates: opt.Names | None = None,
+    factors: Names | None = None,
+    covariates: Names | None = None,
     var_permanent: Any = None,
     var_effects: Mapping[str, Any] | None = None,
     reduced: bool = False,
@@ -203,7 +206,7 @@ def blup(
     memory: str | float | None = None,
     threads: int | None = None,
     progress: bool = False,
-    **options: Unpack[opt.FileOptions],
+    **options: Unpack[FileOptions],
 ) -> Evaluation:
     """Solve Henderson's mixed model equations with the given variances; docs/blup.md describes the models.
 
@@ -214,8 +217,8 @@ def blup(
     >>> result.breeding_values.round(6).tolist()
     [[-1.0], [1.0]]
     """
-    opt.refuse_unknown(options, opt.FileOptions)
-    columns = Columns(str(animal), *(opt.name_list(names) for names in (traits, factors, covariates)))
+    refuse_unknown(options, FileOptions)
+    columns = Columns(str(animal), *(name_list(names) for names in (traits, factors, covariates)))
     if (
         solver not in ("pcg", "direct")
         or decimal not in (None, ".", ",")
@@ -227,13 +230,16 @@ def blup(
             'and "." or "," as the decimal mark'
         )
     g, r = (
-        read_variance(v, columns.traits, f"--var-{name}")
+        read_variance(v, columns.traits, option_name(f"var_{name}"))
         for name, v in (("animal", var_animal), ("residual", var_residual))
     )
     further = {
-        name: read_variance(v, columns.traits, f"--var-effect {name}") for name, v in (var_effects or {}).items()
+        name: read_variance(v, columns.traits, f"{option_name('var_effects')} {name}")
+        for name, v in (var_effects or {}).items()
     }
-    permanent = [] if var_permanent is None else [read_variance(var_permanent, columns.traits, "--var-permanent")]
+    permanent = (
+        [] if var_permanent is None else [read_variance(var_permanent, columns.traits, option_name("var_permanent"))]
+    )
     # A budget below the smallest is refused once the records are counted, with one that fits them.
     budget = Budget.of(None if memory is None else max(parse_size(memory), SMALLEST), threads)
     source, clock = animals(store), Progress(progress)
@@ -260,7 +266,7 @@ def blup(
         if not permanent and (repeated := data.repeated()):
             notes.note(
                 f"repeated records of {count(repeated, 'animal')} are taken as independent, "
-                "which overrates them; --var-permanent adds a permanent environment effect"
+                f"which overrates them; {option('var_permanent')} adds a permanent environment effect"
             )
         with clock.stage("confounding"):
             additive, at_once = view.factors(invertible=True), needs.groups_at_once(data.counts())

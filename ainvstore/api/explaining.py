@@ -11,6 +11,7 @@ from ainvstore.api.view import View
 from ainvstore.errors import ResourceError, UsageError
 from ainvstore.kernels.classic import quaas_rounds
 from ainvstore.pedigree import labels
+from ainvstore.spelling import option
 from ainvstore.wording import aligned
 
 MOST_CONTRIBUTIONS = 200  # animals
@@ -85,7 +86,7 @@ def _lines_of_descent(view: View, start: int) -> Iterator[tuple[int, ...]]:
         if (found := found + 1) > MOST_PATHS:
             raise ResourceError(
                 f"paths are explained for up to {MOST_PATHS:,} lines of descent to each parent, and "
-                f"{view.coded.label(start)} has more; prune the pedigree with keep= and depth="
+                f"{view.coded.label(start)} has more; prune the pedigree with {option('keep')} and {option('depth')}"
             )
         waiting += [(*line, int(side[line[-1]])) for side in parents if side[line[-1]] >= 0]  # type: ignore[misc]
 

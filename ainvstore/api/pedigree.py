@@ -11,11 +11,11 @@ from ainvstore.api.view import Animals, View
 from ainvstore.coancestry.methods import check_method
 from ainvstore.effects.additive import inbreeding_and_variance
 from ainvstore.errors import UsageError
+from ainvstore.options import ReadOptions
 from ainvstore.paths import is_hdf5
-from ainvstore.pedigree import reading
 from ainvstore.pedigree.coded import Coded
-from ainvstore.pedigree.options import ReadOptions
 from ainvstore.pedigree.problems import Findings
+from ainvstore.reading import steps
 from ainvstore.store.reader import open_reader
 from ainvstore.tables.frames import FrameTable
 from ainvstore.wording import aligned, count
@@ -104,9 +104,9 @@ def read_pedigree(source: Any, **options: Unpack[ReadOptions]) -> Pedigree:
             with open_reader(source) as reader:
                 stored = reader.coded()
                 whole = {name: vector[:] for name, vector in stored.columns.items()}
-            coded = reading.adapt(stored.with_columns(**whole), options, space)
+            coded = steps.adapt(stored.with_columns(**whole), options, space)
         else:
             findings = Findings()
-            coded = reading.read_rows(source, options, space, findings)[0]
-            coded, places = reading.arrange_in_memory(coded, options, space, findings)
+            coded = steps.read_rows(source, options, space, findings)[0]
+            coded, places = steps.arrange_in_memory(coded, options, space, findings)
     return Pedigree._of(coded, places, (text for _, text in said))

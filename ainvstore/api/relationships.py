@@ -9,13 +9,14 @@ import numpy as np
 from ainvstore.api.pedigree import read_pedigree
 from ainvstore.api.store import Store
 from ainvstore.api.view import Animals, View
-from ainvstore.coancestry.methods import Method
 from ainvstore.effects import products
 from ainvstore.effects.additive import additive_factors
 from ainvstore.effects.assembler import lower_triangle
 from ainvstore.errors import UsageError
 from ainvstore.kernels.variance import mendelian_variances
+from ainvstore.options import Method
 from ainvstore.paths import is_hdf5
+from ainvstore.spelling import option
 from ainvstore.store.schema import ADDITIVE
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
@@ -120,7 +121,10 @@ def group_contributions(pedigree: Any) -> Array:
     with view_of(pedigree) as view:
         size, groups = len(view.coded), view.coded.structure.first_animal
         if not groups:
-            raise UsageError(f"{view.coded.name} has no groups; name them with groups= or group_years= when it is read")
+            raise UsageError(
+                f"{view.coded.name} has no groups; "
+                f"name them with {option('groups')} or {option('group_years')} when it is read"
+            )
         products.require_room(
             16 * size * groups, f"Q of {size:,} animals and {groups} groups", "export it from a store"
         )

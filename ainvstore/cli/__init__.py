@@ -11,6 +11,7 @@ import click
 from ainvstore import notes
 from ainvstore.cli.commands import cli
 from ainvstore.errors import AinvstoreError, UsageError
+from ainvstore.spelling import Caller, called_from
 
 
 def _show(level: notes.Level, text: str) -> None:
@@ -20,7 +21,7 @@ def _show(level: notes.Level, text: str) -> None:
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return 0 for success, 1 for bad data, 2 for bad usage and 130 after Ctrl-C."""
     try:
-        with notes.listen(_show):
+        with notes.listen(_show), called_from(Caller.COMMAND_LINE):
             return int(cli.main(arguments, "ainvstore", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()

@@ -1,6 +1,6 @@
 """Choosing a method, and turning its result into F and d."""
 
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -9,10 +9,9 @@ from ainvstore.coancestry.lineage import Lineage
 from ainvstore.coancestry.waves import Waves
 from ainvstore.errors import ResourceError, UsageError
 from ainvstore.kernels import classic, variance
+from ainvstore.options import Method
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, Vector, Writable, spans
-
-Method = Literal["auto", "quaas", "meuwissen-luo"]
 
 
 def check_method(method: str) -> None:

@@ -10,7 +10,7 @@ from ainvstore.effects.factors import Factors, check_variances
 from ainvstore.kernels import assembly, variance
 from ainvstore.pedigree import ordering
 from ainvstore.pedigree.coded import Coded, follow
-from ainvstore.pedigree.matrices import cholesky
+from ainvstore.tables.matrices import cholesky
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array, Vector

@@ -8,6 +8,7 @@ from ainvstore.errors import DataError, ResourceError
 from ainvstore.kernels import pairs as kernels
 from ainvstore.pedigree.coded import MOST_ANIMALS, Coded, follow
 from ainvstore.pedigree.labels import byte_matrix
+from ainvstore.spelling import option
 from ainvstore.wording import count
 from ainvstore.workspace.budget import BASELINE, show_size
 from ainvstore.workspace.space import Workspace
@@ -66,8 +67,8 @@ class Interaction:
         needed = show_size(BASELINE + 1.65 * self._bytes(levels, entries))
         return ResourceError(
             f"{self.name} of {count(len(self.rank), 'animal')} needs {bound} {levels:,} levels while it is built, "
-            f"and {bound} --memory {needed}; the budget is {show_size(self.space.budget.total)}. "
-            "Raise it, or prune the pedigree with --keep and --depth."
+            f"and {bound} {option('memory', needed)}; the budget is {show_size(self.space.budget.total)}. "
+            f"Raise it, or prune the pedigree with {option('keep')} and {option('depth')}."
         )
 
     def _require(self, levels: int, entries: int) -> None:

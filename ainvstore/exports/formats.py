@@ -18,6 +18,7 @@ from ainvstore.outputs import guard
 from ainvstore.outputs.writing import is_stream, output
 from ainvstore.paths import PathName
 from ainvstore.pedigree import labels
+from ainvstore.spelling import option
 from ainvstore.store.reader import Reader, open_reader
 from ainvstore.store.schema import ADDITIVE
 from ainvstore.workspace.space import Workspace, temporary
@@ -85,7 +86,10 @@ class _Export:
     def contributions(self, out: IO[bytes]) -> None:
         coded = self.reader.coded()
         if not (groups := coded.structure.first_animal):
-            raise UsageError(f"{coded.name} has no groups or metafounders; build it with --groups or --group-years")
+            raise UsageError(
+                f"{coded.name} has no groups or metafounders; "
+                f"build it with {option('groups')} or {option('group_years')}"
+            )
         q = contributions(
             coded, self.space.table(len(coded) * groups, np.float64, of=2).reshape(-1, groups), self.space
         )
@@ -141,7 +145,9 @@ class _Export:
 
     def blupf90(self, out: IO[bytes]) -> None:
         if self.numbers is None:
-            notes.note("levels are numbered by the store's rows; recode the data with the map, or pass --numbering")
+            notes.note(
+                f"levels are numbered by the store's rows; recode the data with the map, or pass {option('numbering')}"
+            )
         self._numbered(out)
 
     def asreml(self, out: IO[bytes]) -> None:
@@ -194,11 +200,11 @@ def export_store(
     if format not in FORMATS:
         raise UsageError(f"the format must be one of {', '.join(FORMATS)}, not {format!r}")
     if effect != ADDITIVE and format not in (*MATRICES, "map"):
-        raise UsageError(f"the format {format} describes the animals, so it takes no --effect")
+        raise UsageError(f"the format {format} describes the animals, so it takes no {option('effect')}")
     if numbering is not None and format not in (*NUMBERED, "map", "pedigree"):
-        raise UsageError(f"the format {format} uses IDs, so it takes no --numbering")
+        raise UsageError(f"the format {format} uses IDs, so it takes no {option('numbering')}")
     if spreadsheet_safe and format == "parquet":
-        raise UsageError("Parquet holds IDs as text, so it takes no --spreadsheet-safe")
+        raise UsageError(f"Parquet holds IDs as text, so it takes no {option('spreadsheet_safe', True)}")
     outputs = _outputs(path, format)
     numbering_file = () if isinstance(numbering, str) and numbering == "ids" else guard.inputs(numbering)
     with open_reader(store) as reader, temporary(memory, scratch) as space:
@@ -214,5 +220,5 @@ def export_store(
                 export.map(out)
             notes.note(f"the levels' numbers are in {outputs[-1].path}")
         elif format in NUMBERED:
-            notes.note("--format map gives the levels' numbers")
+            notes.note(f"{option('format', 'map')} gives the levels' numbers")
         export.csv.finish()

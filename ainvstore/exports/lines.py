@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from ainvstore import notes
 from ainvstore.pedigree.labels import byte_matrix, to_arrow
+from ainvstore.spelling import option
 from ainvstore.tables.table import arrow_strings
 from ainvstore.workspace.vectors import Array
 
@@ -62,5 +63,5 @@ class Lines:
         if self.formula is not None and not self.safe:
             notes.warn(
                 f"a spreadsheet would run the ID {self.formula} as a formula. Import the column as text, "
-                "or pass --spreadsheet-safe, which puts an apostrophe before such IDs."
+                f"or pass {option('spreadsheet_safe', True)}, which puts an apostrophe before such IDs."
             )

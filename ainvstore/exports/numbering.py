@@ -11,7 +11,8 @@ from ainvstore.errors import DataError
 from ainvstore.kernels import assembly, bits, keys
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import MOST_ANIMALS
-from ainvstore.pedigree.roles import header_recogniser, is_renadd
+from ainvstore.reading.column_roles import header_recogniser, is_renadd
+from ainvstore.spelling import option
 from ainvstore.tables.columns import plain_name, recogniser, whole
 from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import Dialect, Table
@@ -82,7 +83,7 @@ def read_numbering(source: Any, levels: Vector, space: Workspace) -> Array:
     """Return each level's number, from 1. `source` is "ids", where the IDs are the numbers, or a table."""
     numbers = space.table(len(levels), np.int32, of=4)
     if isinstance(source, str) and source == "ids":
-        space.fill(numbers, lambda low, high: _integers(levels[low:high], "--numbering ids meets the ID"))
+        space.fill(numbers, lambda low, high: _integers(levels[low:high], f"{option('numbering', 'ids')} meets the ID"))
     else:
         _from_table(source, levels, numbers, space)
     taken = bits.empty_set(int(numbers.max()))

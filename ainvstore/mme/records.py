@@ -10,10 +10,11 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.errors import DataError, UnknownIdError, UsageError
 from ainvstore.kernels import keys
+from ainvstore.options import FileOptions
 from ainvstore.pedigree import labels
-from ainvstore.pedigree import options as opt
 from ainvstore.pedigree.coded import Coded
 from ainvstore.tables.columns import Numbers, find_column, recogniser, whole
+from ainvstore.tables.given import dialect, name_list
 from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import Batch, Table
 from ainvstore.wording import count, some
@@ -144,16 +145,16 @@ def read_records(
     columns: Columns,
     coded: Coded,
     decimal: str | None,
-    options: opt.FileOptions,
+    options: FileOptions,
     room: Room,
     space: Workspace,
 ) -> Records:
     names = [columns.animal, *columns.traits, *columns.covariates, *columns.factors]
-    with open_table(source, opt.dialect(options), recogniser(names), 2, space.folder) as table:
+    with open_table(source, dialect(options), recogniser(names), 2, space.folder) as table:
         places = [find_column(table, name) for name in names]
         for name in (name for name, place in zip(names, places, strict=True) if places.count(place) > 1):
             raise UsageError(f"the column {name} has two parts in the model")
-        reading = _Reading(table, columns, decimal, opt.name_list(options.get("missing")), room)
+        reading = _Reading(table, columns, decimal, name_list(options.get("missing")), room)
         space.run("", reading.parse, table.batches(places, space.chunk), reading.add)
     for numbers in reading.numbers:
         numbers.finish()

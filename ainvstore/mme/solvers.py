@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 from ainvstore.errors import ConvergenceError, ResourceError
 from ainvstore.kernels.equations import step
 from ainvstore.mme.equations import Equations
+from ainvstore.spelling import option
 from ainvstore.workspace.progress import Progress
 from ainvstore.workspace.vectors import Array
 
@@ -53,7 +54,8 @@ def conjugate_gradients(equations: Equations, y: Array, tolerance: float, most: 
     if not left <= tolerance:
         raise ConvergenceError(
             f"no convergence: the relative residual is {left:.2g} after {done:,} iterations, and the tolerance is "
-            f"{tolerance:g}. Raise --max-iterations or --tolerance, or use --solver direct on a small problem."
+            f"{tolerance:g}. Raise {option('max_iterations')} or {option('tolerance')}, "
+            f"or use {option('solver', 'direct')} on a small problem."
         )
     return Solution(x, done, left)
 
@@ -74,7 +76,8 @@ def factorise(equations: Equations) -> Callable[[Array], Array]:
         factor = None
     if factor is None or np.any(factor.U.diagonal()[factor.perm_c] < 1e-12 * matrix.diagonal()):
         raise ConvergenceError(
-            "the equations are singular, probably through large factors that are confounded; use --solver pcg"
+            "the equations are singular, probably through large factors that are confounded; "
+            f"use {option('solver', 'pcg')}"
         )
     solve: Callable[[Array], Array] = factor.solve
     return solve

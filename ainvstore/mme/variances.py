@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ainvstore.errors import DataError, UsageError
-from ainvstore.pedigree.matrices import cholesky, read_matrix
 from ainvstore.tables.columns import read_numbers, read_text, recogniser
+from ainvstore.tables.matrices import cholesky, read_matrix
 from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import Dialect
 from ainvstore.workspace.vectors import Array

@@ -1,1 +1,1 @@
-"""Reading, checking, coding and ordering pedigrees."""
+"""A pedigree whose parents are row numbers, and what is done to it: ordering, pruning and finding IDs."""

@@ -6,11 +6,12 @@ from typing import Any, Literal
 
 from ainvstore import notes
 from ainvstore.errors import DataError
+from ainvstore.spelling import command, option
 
 _SHOWN = 50  # problems of one kind in an error message
 MOST = 100_000  # problems of one kind that are kept; more are only counted
 
-#: For each kind: its heading, and what to do.
+#: For each kind: its heading, and what to do. An option in braces is spelt for the caller.
 _KINDS = {
     "bad-row": ("rows that do not fit the table", ""),
     "bad-id": ("cells that cannot be IDs", ""),
@@ -19,12 +20,12 @@ _KINDS = {
         "IDs that a spreadsheet or a floating-point column has rounded",
         "Their digits are lost. Export the pedigree again with the IDs as text.",
     ),
-    "no-id": ("rows without an animal", "If a code for unknown is really an ID, name the true codes with --missing."),
+    "no-id": ("rows without an animal", "If a code for unknown is really an ID, name the true codes with {missing}."),
     "ambiguous-parent": ("parents that fit more than one row", "Spell each as its own row does."),
     "conflict": ("animals with conflicting rows", "Keep one row for each animal."),
     "loop": (
         "animals that are their own ancestors",
-        "Correct these rows, or pass --break-loops to treat these links as unknown.",
+        "Correct these rows, or pass {break_loops} to treat these links as unknown.",
     ),
 }
 
@@ -86,6 +87,8 @@ class Findings:
             if found:
                 text += [f"{name}: {heading}", *(f"  {problem.message}" for problem in found)]
                 if rest := self.counts[kind] - len(found):
-                    text.append(f"  and {rest:,} more" + "; `ainvstore check` lists them" * (shown < MOST))
-                text += [advice] if advice else []
+                    where = f"; {command('check')} lists them" if shown < MOST else ""
+                    text.append(f"  and {rest:,} more{where}")
+                if advice:
+                    text.append(advice.format(missing=option("missing"), break_loops=option("break_loops", True)))
         return "\n".join(text)

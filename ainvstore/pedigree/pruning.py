@@ -1,37 +1,16 @@
 """Keeping chosen animals and their ancestors."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.errors import DataError, UnknownIdError
+from ainvstore.errors import DataError
 from ainvstore.kernels import order as kernels
-from ainvstore.paths import is_path
-from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded, keep_rows
-from ainvstore.pedigree.id_lists import read_ids
-from ainvstore.wording import count, some
+from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
-
-
-def _listed_rows(coded: Coded, keep: Any, space: Workspace) -> Array:
-    if is_path(keep):
-        where, (wanted, lines) = str(keep), read_ids(keep, coded, space)
-    else:
-        where, wanted, lines = "the list to keep", labels.encode(keep), np.empty(0)
-    if not len(wanted):
-        raise DataError(f"{where} names no animal")
-    rows = coded.find(wanted, space, by_value=True)
-    lost = np.flatnonzero(rows < 0)
-    if lost.size:
-        names = [wanted[k].decode() + (f" (line {lines[k]})" if len(lines) else "") for k in lost[:8]]
-        raise UnknownIdError(
-            f"{where} names {count(len(lost), 'animal')} not in {coded.name}: {some(names, len(lost))}"
-        )
-    return rows
 
 
 def reach(coded: Coded, rows: Array, depth: int | None, space: Workspace) -> Array:
@@ -68,13 +47,13 @@ def _count_unlisted(coded: Coded, space: Workspace) -> int:
     return sum(int(np.count_nonzero(coded["line"][low:high] == 0)) for low, high in animals)
 
 
-def prune(coded: Coded, keep: Any, depth: int | None, space: Workspace) -> Coded:
-    """Keep the listed animals and their ancestors up to `depth` generations back; other parents become unknown.
+def prune(coded: Coded, rows: Array, depth: int | None, space: Workspace) -> Coded:
+    """Keep the animals at `rows` and their ancestors up to `depth` generations back; other parents become unknown.
 
     Groups and metafounders are no ancestors: a link to one stays at any depth. A group that is left empty goes.
     """
     structure = coded.structure
-    dropped = reach(coded, _listed_rows(coded, keep, space), depth, space) == 0
+    dropped = reach(coded, rows, depth, space) == 0
     if dropped[structure.first_animal :].all():
         raise DataError(f"the list to keep names only groups or metafounders of {coded.name}, and no animal")
     dropped[: structure.metafounders] = False

@@ -8,20 +8,22 @@ from typing import Any
 
 from ainvstore import notes
 from ainvstore.coancestry.methods import check_method
-from ainvstore.effects import catalogue
+from ainvstore.effects import making
 from ainvstore.effects.additive import check_invertible, inbreeding_and_variance
 from ainvstore.effects.factors import Levelled
 from ainvstore.errors import StoreError
+from ainvstore.options import ReadOptions
 from ainvstore.outputs.guard import STORE, Output, Protected, guard
 from ainvstore.paths import PathName, file_digest, is_hdf5, is_plain_file
-from ainvstore.pedigree import reading
 from ainvstore.pedigree.coded import Coded, Structure
-from ainvstore.pedigree.options import ReadOptions, given, validate
 from ainvstore.pedigree.problems import Findings
 from ainvstore.pipeline import provenance
 from ainvstore.pipeline.checkpoints import Checkpoints, Stage
 from ainvstore.pipeline.job import Resources, job, load_libraries, resolve_target
 from ainvstore.pipeline.storing import Contents, store_all
+from ainvstore.reading import steps
+from ainvstore.reading.option_checks import given, validate
+from ainvstore.spelling import option
 from ainvstore.store import history, schema
 from ainvstore.store.reader import files_behind, open_reader
 from ainvstore.workspace.space import Workspace
@@ -31,14 +33,14 @@ from ainvstore.workspace.vectors import Vector
 def _read(source: Any, options: ReadOptions, space: Workspace, stack: ExitStack) -> tuple[Coded, str | None]:
     """Return the sorted pedigree of any source, and a text file's digest."""
     if isinstance(source, Coded):
-        return reading.adapt(source, options, space), None
+        return steps.adapt(source, options, space), None
     if is_hdf5(source):
-        return reading.adapt(stack.enter_context(open_reader(source)).coded(), options, space), None
+        return steps.adapt(stack.enter_context(open_reader(source)).coded(), options, space), None
     findings = Findings()
     with space.progress.stage("reading"):
-        coded, digest = reading.read_rows(source, options, space, findings)
+        coded, digest = steps.read_rows(source, options, space, findings)
     with space.progress.stage("ordering"):
-        return reading.arrange(coded, options, space, findings), digest
+        return steps.arrange(coded, options, space, findings), digest
 
 
 def _pedigree_stage(
@@ -92,13 +94,13 @@ def _guard_target(source: Any, path: PathName, options: ReadOptions, own_files: 
     sources = source.origin.files if isinstance(source, Coded) else files_behind(source)
     if is_plain_file(source) and not is_hdf5(source):
         sources = tuple(file._replace(role="the pedigree itself") for file in sources)
-    protected = [file for file in (*sources, *reading.side_files(options), *own_files) if not is_hdf5(file.path)]
+    protected = [file for file in (*sources, *steps.side_files(options), *own_files) if not is_hdf5(file.path)]
     guard([Output(path, STORE)], protected)
 
 
 def _refuse_existing(target: Path, force: bool) -> None:
     if target.exists() and not force:
-        raise StoreError(f"{target} exists; pass --force to replace it")
+        raise StoreError(f"{target} exists; pass {option('force', True)} to replace it")
 
 
 def build_store(
@@ -113,7 +115,7 @@ def build_store(
 ) -> Path:
     validate(options)
     check_method(method)
-    catalogue.check_request(effects, recombination)
+    making.check_request(effects, recombination)
     target = resolve_target(path)
     effect_files = tuple(file for effect in effects if isinstance(effect, Levelled) for file in effect.files)
     _guard_target(source, path, options, effect_files)
@@ -127,7 +129,7 @@ def build_store(
         facts = stage.facts
         coded = Coded(stage.columns, facts["name"], facts["unit"], facts["added"], stage.structure)
         makers = [
-            catalogue.prepare(effect, coded, recombination, space) for effect in effects if effect != schema.ADDITIVE
+            making.prepare(effect, coded, recombination, space) for effect in effects if effect != schema.ADDITIVE
         ]
         inbreeding, mendelian = _inbreeding_stage(coded, method, saved)
         space.kept = None  # an effect with waves of its own must not take them for those of inbreeding

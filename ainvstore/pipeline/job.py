@@ -16,6 +16,7 @@ from ainvstore.errors import AinvstoreError, ResourceError, StoreError, UsageErr
 from ainvstore.kernels.text import count_lines
 from ainvstore.outputs.writing import is_stream
 from ainvstore.paths import beside
+from ainvstore.spelling import option
 from ainvstore.workspace.budget import Budget
 from ainvstore.workspace.progress import STARTING, Progress
 from ainvstore.workspace.space import Workspace, scratch_folder
@@ -65,7 +66,7 @@ def _cluster(scheduler: Any, folder: Path) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise UsageError("--scheduler needs dask.distributed: pip install distributed") from None
+        raise UsageError(f"{option('scheduler')} needs dask.distributed: pip install distributed") from None
     with ExitStack() as stack:
         client = scheduler
         if scheduler is None:
@@ -82,7 +83,9 @@ def _cluster(scheduler: Any, folder: Path) -> Iterator[Any]:
                 client.wait_for_workers(1)
             (mark := folder / "shared").touch()
             if not client.submit(_exists, str(mark), pure=False).result():
-                raise ResourceError(f"the workers cannot see {folder}; give --scratch a folder that all machines share")
+                raise ResourceError(
+                    f"the workers cannot see {folder}; give {option('scratch')} a folder that all machines share"
+                )
         try:
             yield client
         except (distributed.KilledWorker, distributed.CancelledError) as error:
@@ -140,6 +143,7 @@ def job(target: Path, resources: Resources) -> Iterator[Workspace]:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise StoreError(
-            f"{target} was not written: {cause}. Any earlier store is unchanged. Mend this (--scratch moves the "
+            f"{target} was not written: {cause}. Any earlier store is unchanged. "
+            f"Mend this ({option('scratch')} moves the "
             "temporary files) and run the same command again, which resumes."
         ) from None

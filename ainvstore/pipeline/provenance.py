@@ -9,7 +9,7 @@ from typing import Any
 from ainvstore._version import __version__
 from ainvstore.paths import file_digest, is_plain_file
 from ainvstore.pedigree.coded import Coded
-from ainvstore.pedigree.options import FILE_OPTIONS
+from ainvstore.reading.option_checks import FILE_OPTIONS
 from ainvstore.workspace.vectors import as_bytes, chunks
 
 MOST_NOTES = 200  # that a store keeps

@@ -11,24 +11,24 @@ from ainvstore import notes
 from ainvstore._version import __version__
 from ainvstore.coancestry.lineage import Lineage
 from ainvstore.coancestry.methods import solve
-from ainvstore.effects import catalogue, gametic, interactions
+from ainvstore.effects import gametic, interactions, making
 from ainvstore.effects.additive import check_invertible
 from ainvstore.effects.assembler import Earlier
 from ainvstore.errors import StoreError, UsageError
+from ainvstore.options import ReadOptions
 from ainvstore.paths import PathName, is_hdf5
-from ainvstore.pedigree import options as opt
-from ainvstore.pedigree import reading
 from ainvstore.pedigree.coded import Coded
-from ainvstore.pedigree.merging import merge, with_stale_descendants
 from ainvstore.pedigree.ordering import generations_in_order
 from ainvstore.pedigree.origin import FORM_OPTIONS, Origin
 from ainvstore.pedigree.problems import Findings
-from ainvstore.pedigree.same_form import with_stored_options
 from ainvstore.pedigree.undoing import Undo, take_back
 from ainvstore.pipeline import provenance
 from ainvstore.pipeline.checkpoints import Checkpoints
 from ainvstore.pipeline.job import Resources, job, load_libraries, resolve_target
 from ainvstore.pipeline.storing import Contents, store_all
+from ainvstore.reading import steps
+from ainvstore.reading.option_checks import given, validate
+from ainvstore.spelling import command, option
 from ainvstore.store import history, schema
 from ainvstore.store.datasets import damaged
 from ainvstore.store.files import copying
@@ -36,6 +36,8 @@ from ainvstore.store.reader import Reader, open_reader
 from ainvstore.store.undo import read_undo
 from ainvstore.store.writer import stored_type
 from ainvstore.tables.opening import open_source
+from ainvstore.updating.merging import merge, with_stale_descendants
+from ainvstore.updating.stored_options import with_stored_options
 from ainvstore.wording import count
 from ainvstore.workspace.progress import Progress
 from ainvstore.workspace.space import Workspace, temporary
@@ -50,7 +52,7 @@ class Request:
     """The changes to bring in, or None to take the last ones back."""
 
     source: Any
-    options: opt.ReadOptions
+    options: ReadOptions
     force: bool
 
 
@@ -66,23 +68,23 @@ class _Plan:
     report: dict[str, Any]
 
 
-def _refuse_what_needs_a_rebuild(reader: Reader, options: opt.ReadOptions) -> None:
-    opt.validate(options)
-    beyond = sorted(opt.given(options) - {*FORM_OPTIONS, "break_loops"})
+def _refuse_what_needs_a_rebuild(reader: Reader, options: ReadOptions) -> None:
+    validate(options)
+    beyond = sorted(given(options) - {*FORM_OPTIONS, "break_loops"})
     if beyond:
-        raise UsageError(f"an update cannot apply {opt.flag(beyond[0])}; a rebuild is needed")
+        raise UsageError(f"an update cannot apply {option(beyond[0])}; a rebuild is needed")
     blocking = [*reader.coded().variants(), *(name for name in reader.effects if name not in _CARRIED)]
     if blocking:
         raise StoreError(
             f"{reader.path} has {', '.join(blocking)}, which an update cannot carry along: a rebuild is needed. "
-            "Run `ainvstore build` on the whole pedigree, with --force."
+            f"Run {command('build')} on the whole pedigree, with {option('force', True)}."
         )
 
 
-def _changes_read_already(source: Coded | PathName, options: opt.ReadOptions, space: Workspace) -> Coded:
+def _changes_read_already(source: Coded | PathName, options: ReadOptions, space: Workspace) -> Coded:
     with ExitStack() as stack:
         given = source if isinstance(source, Coded) else stack.enter_context(open_reader(source)).coded()
-        given = reading.adapt(given, options, space)
+        given = steps.adapt(given, options, space)
         changes = given.with_columns(**{name: space.copy(vector) for name, vector in given.columns.items()})
     if changes.variants():
         raise UsageError(f"an update cannot bring in {', '.join(changes.variants())}; a rebuild is needed")
@@ -100,8 +102,8 @@ def _read_changes(request: Request, old: Coded, space: Workspace) -> tuple[Coded
     findings = Findings()
     with open_source(request.source, space.folder) as opened:
         options = with_stored_options(opened, request.options, old, space)
-        changes, digest = reading.read_rows(opened, options, space, findings, known=old)
-    changes = reading.arrange(changes, options, space, findings)
+        changes, digest = steps.read_rows(opened, options, space, findings, known=old)
+    changes = steps.arrange(changes, options, space, findings)
     return changes, digest or provenance.pedigree_digest(changes)
 
 
@@ -229,7 +231,7 @@ def update_store(path: PathName, request: Request, resources: Resources) -> Path
         plan = _plan(request, reader, space)
         if plan.only_added and len(plan.coded) == reader.rows:
             return target
-        makers = [catalogue.prepare(name, plan.coded, None, space) for name in reader.effects[1:]]
+        makers = [making.prepare(name, plan.coded, None, space) for name in reader.effects[1:]]
         with space.progress.stage("inbreeding"):
             inbreeding, mendelian = _inbreeding(plan, reader, space)
         earlier = None if copy is None else _earlier(plan, reader, space)

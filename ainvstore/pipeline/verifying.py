@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.effects import catalogue
+from ainvstore.effects import making
 from ainvstore.effects.additive import additive_factors, inbreeding_and_variance
 from ainvstore.effects.assembler import assemble
 from ainvstore.effects.factors import Levelled, log_determinant
@@ -13,6 +13,7 @@ from ainvstore.errors import DataError, StoreError, UsageError
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pipeline.storing import summarise
+from ainvstore.spelling import command
 from ainvstore.store import history, rules, schema
 from ainvstore.store.datasets import damaged
 from ainvstore.store.reader import Reader
@@ -38,7 +39,7 @@ class _Verifier:
             return StoreError(f"{path} is wrong: {cause}. {history.upgrade_step(path)}")
         return StoreError(
             f"{path} does not follow from its pedigree: {cause}. "
-            f"If the pedigree is right, `ainvstore build {path} -o NEW` computes everything again."
+            f"If the pedigree is right, {command('build', path, output='NEW')} computes everything again."
         )
 
     def _compare(self, what: str, stored: Vector, computed: Vector, levels: Vector) -> None:
@@ -80,7 +81,7 @@ class _Verifier:
         if name == schema.ADDITIVE:
             return Levelled(name, self.coded["id"], additive_factors(self.coded, self.mendelian))
         rate = self.reader.provenance["options"].get("recombination")
-        return catalogue.prepare(name, self.coded, rate, self.space)(self.inbreeding, self.mendelian)
+        return making.prepare(name, self.coded, rate, self.space)(self.inbreeding, self.mendelian)
 
     def _compare_inverse(self, effect: Levelled) -> None:
         stored, size, done = self.reader.inverse(effect.name), len(effect.levels), 0
@@ -104,7 +105,7 @@ class _Verifier:
 
     def effect(self, name: str) -> None:
         levels, variance, inverse = self.reader.levels(name), self.reader.variance(name), self.reader.inverse(name)
-        if name in catalogue.NAMES:
+        if name in making.NAMES:
             effect = self._made_again(name)
             self._compare_number(f"the number of {name} levels", len(levels), len(effect.levels))
             self._compare(f"the {name} level", levels, effect.levels, effect.levels)

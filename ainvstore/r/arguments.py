@@ -11,10 +11,11 @@ from ainvstore.api.view import Animals
 from ainvstore.errors import DataError, UsageError
 from ainvstore.outputs.guard import inputs
 from ainvstore.paths import is_hdf5
-from ainvstore.pedigree import labels, reading
+from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.origin import Origin
 from ainvstore.pedigree.problems import Findings
+from ainvstore.reading import steps
 from ainvstore.tables.frames import FrameTable
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, Vector
@@ -39,7 +40,7 @@ def _coded_pedigree(sire: Array, dam: Array, label: Any, files: list[str]) -> Pe
         columns[role] = known.astype(np.int32) - 1
     with Workspace() as space:
         return Pedigree._of(
-            *reading.arrange_in_memory(
+            *steps.arrange_in_memory(
                 Coded(columns, "the pedigree", origin=Origin(inputs(*files))), {}, space, Findings()
             )
         )

@@ -18,10 +18,11 @@ from ainvstore.effects import products
 from ainvstore.errors import AinvstoreError, ResourceError, UsageError
 from ainvstore.outputs.writing import descriptor_of
 from ainvstore.pedigree import labels, pruning
-from ainvstore.pedigree.matrices import cholesky
 from ainvstore.r import wire
 from ainvstore.r.arguments import animals, as_changes, convert
+from ainvstore.spelling import Caller, called_from
 from ainvstore.store.schema import ADDITIVE
+from ainvstore.tables.matrices import cholesky
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
 
@@ -259,7 +260,7 @@ def _perform(request: dict[str, Any]) -> Result | None:
 def answer(message: bytes | bytearray | memoryview) -> list[Any]:
     """Return the reply to one request: its value or its error, and what was said."""
     reply: Result = {}
-    with notes.record(pass_on=False) as said:
+    with notes.record(pass_on=False) as said, called_from(Caller.R):
         try:
             reply["value"] = _perform(wire.decode(message))
         except (AinvstoreError, OSError, MemoryError) as error:

@@ -9,6 +9,7 @@ from typing import Any
 from ainvstore.outputs.guard import Protected
 from ainvstore.paths import file_digest, is_hdf5
 from ainvstore.pedigree.origin import FORM_OPTIONS, Columns, Origin
+from ainvstore.spelling import command
 
 Provenance = dict[str, Any]
 _BUILD = {"version": str, "options": dict, "source": str, "sha256": str, "notes": list, "created": str, "seconds": dict}
@@ -83,5 +84,5 @@ def may_hold_stale_inbreeding(provenance: Provenance) -> bool:
 def upgrade_step(store: Path) -> str:
     return (
         "Release 1.0.0 kept an animal's old inbreeding when an update made its parent unknown. "
-        f"The next update mends that, and `ainvstore update {store} {store}` is one that changes nothing else."
+        f"The next update mends that, and {command('update', store, store)} is one that changes nothing else."
     )

@@ -18,6 +18,7 @@ from ainvstore.outputs.guard import Protected, inputs
 from ainvstore.paths import HDF5_MARK, is_hdf5
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.ordering import count_generations
+from ainvstore.spelling import command, option
 from ainvstore.store import history, rules, schema
 from ainvstore.store.datasets import StoredTriangle, StoredVector, damaged, reading
 from ainvstore.store.rules import Rule
@@ -116,7 +117,9 @@ class Reader:
         """Return the path of an effect's group."""
         if name not in self.effects:
             has = ", ".join(self.effects)
-            raise UsageError(f"{self.path} has no effect {name}; it has {has}. Build it with --effect {name}.")
+            raise UsageError(
+                f"{self.path} has no effect {name}; it has {has}. Build it with {option('effects', name)}."
+            )
         return f"effects/{name}"
 
     def levels(self, effect: str) -> StoredVector:
@@ -202,7 +205,7 @@ def open_reader(path: str | os.PathLike[str]) -> Iterator[Reader]:
         raise StoreError(f"{path} cannot be read: {error.strerror}") from None
     if head != HDF5_MARK:
         what = "not a store" if head else "empty, not a store"
-        raise StoreError(f"{path} is {what}; `ainvstore build PEDIGREE -o STORE` makes one")
+        raise StoreError(f"{path} is {what}; {command('build', 'PEDIGREE', output='STORE')} makes one")
     with reading(path, "the file"):
         # A store is never changed in place, so it needs no lock, which some shared file systems refuse.
         try:

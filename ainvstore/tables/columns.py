@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ainvstore.errors import DataError
+from ainvstore.spelling import option
 from ainvstore.tables.table import MISSING_CODES, Batch, Recogniser, Table
 from ainvstore.wording import some
 from ainvstore.workspace.vectors import Array
@@ -97,7 +98,9 @@ class Numbers:
             pc.match_substring_regex(texts, f"^({'|'.join(map(re.escape, self.missing))})$", ignore_case=True)
         )
         if (wrong := ~unknown & ~flags(pc.match_substring_regex(texts, _NUMBER))).any():
-            raise self._fail(*first(wrong), "is not a number; if it stands for a missing value, pass it with --missing")
+            raise self._fail(
+                *first(wrong), f"is not a number; if it stands for a missing value, pass it with {option('missing')}"
+            )
         for mark in ".,":
             if (marked := flags(pc.match_substring(texts, mark)) & ~unknown).any():
                 self.first[mark] = min(self.first.get(mark, (np.inf, "")), first(marked))  # type: ignore[assignment]
@@ -127,7 +130,10 @@ class Numbers:
         for mark in self.first.keys() - self.certain if self.decimal is None else ():
             # Semicolons separate the cells where the comma is the decimal mark.
             if (mark == ",") != semicolons:
-                cause = f"may have a decimal mark or group thousands; pass --decimal '{mark}' if it is a decimal mark"
+                cause = (
+                    "may have a decimal mark or group thousands; "
+                    f"pass {option('decimal', mark)} if it is a decimal mark"
+                )
                 raise self._fail(*self.first[mark], cause)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.errors import DataError, UsageError
 from ainvstore.kernels.text import count_lines
+from ainvstore.spelling import option
 
 LONGEST_LINE = 1 << 20  # bytes
 _MARKS = (
@@ -102,7 +103,7 @@ class Decoder:
                 yield decoder.decode(data, not data).encode()
             except UnicodeError as error:
                 before = data[: getattr(error, "start", 0)].count(b"\n")
-                cause = f"this is not {self.encoding} text; name the file's encoding with --encoding"
+                cause = f"this is not {self.encoding} text; name the file's encoding with {option('encoding')}"
                 raise self._fail(self.line + before, cause) from None
             if not data:
                 return
@@ -121,17 +122,17 @@ class Decoder:
                 if not (good or self.quiet or self._utf8_line):
                     notes.warn(
                         f"{self.name}, line {line} is not UTF-8, so the file is read as Windows-1252. "
-                        "If its letters come out wrong, name its code page with --encoding."
+                        f"If its letters come out wrong, name its code page with {option('encoding')}."
                     )
             if valid:
                 break
         if self._utf8_line and self.legacy_line:
             cause = f"this line is not UTF-8, but line {self._utf8_line} is; save the file in one encoding"
-            raise self._fail(self.legacy_line, f"{cause}, or name it with --encoding")
+            raise self._fail(self.legacy_line, f"{cause}, or name it with {option('encoding')}")
         try:
             return block if valid else bytearray(block.decode("cp1252").encode())
         except UnicodeDecodeError as error:
-            cause = "this is neither UTF-8 nor Windows-1252 text; name the file's encoding with --encoding"
+            cause = f"this is neither UTF-8 nor Windows-1252 text; name the file's encoding with {option('encoding')}"
             raise self._fail(self.line + block.count(b"\n", 0, error.start), cause) from None
 
     def _checked(self, block: bytearray) -> tuple[bytearray, int, int]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ainvstore.errors import DataError
 from ainvstore.kernels import text as kernels
+from ainvstore.spelling import option
 from ainvstore.tables.decoding import LONGEST_LINE, Decoder
 from ainvstore.tables.layout import find_layout
 from ainvstore.tables.table import Batch, Dialect, Recogniser, Table
@@ -99,7 +100,10 @@ class TextTable(Table):
             batch.headers.append(line)
         elif block[at] == kernels.HASH and (comments is not False or (not fits and block[at + 1] in b"# \t\n")):
             if fits and comments is None:
-                cause = "this row begins with #; pass --comments if it is a comment, or --no-comments if that is an ID"
+                cause = (
+                    f"this row begins with #; pass {option('comments', True)} if it is a comment, "
+                    f"or {option('comments', False)} if that is an ID"
+                )
                 batch.faults.append((line, cause))
         elif fits:
             return False
@@ -108,7 +112,7 @@ class TextTable(Table):
             advice = "quote cells that hold the separator" if has > self.width else "write 0 for an unknown value"
             cause = f"this row has {has} of the table's {self.width} columns" if has < self.width else ""
             cause = cause or f"this row has {has} columns, but the table has {self.width}"
-            batch.faults.append((line, f"{cause}; {advice}, or name the separator with --separator"))
+            batch.faults.append((line, f"{cause}; {advice}, or name the separator with {option('separator')}"))
         return True
 
 

@@ -13,6 +13,7 @@ from typing import IO, Any
 from ainvstore.errors import DataError, UsageError
 from ainvstore.outputs.guard import Protected, inputs
 from ainvstore.paths import HDF5_MARK, is_path
+from ainvstore.spelling import option
 from ainvstore.tables.delimited import TextTable
 from ainvstore.tables.frames import FrameTable, ParquetTable
 from ainvstore.tables.table import Dialect, Recogniser, Table
@@ -76,7 +77,7 @@ class TableFile:
             as_csv = replace(dialect, separator=",", encoding=None)
             return TextTable(self._sheet(dialect.sheet), self.name, as_csv, recognise, least, "row")
         if dialect.sheet is not None:
-            raise UsageError(f"--sheet is for xlsx workbooks, and {self.name} is not one")
+            raise UsageError(f"{option('sheet')} is for xlsx workbooks, and {self.name} is not one")
         return TextTable(self.file, self.name, dialect, recognise, least)
 
     def _sheet(self, sheet: str | None) -> IO[bytes]:

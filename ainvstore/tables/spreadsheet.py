@@ -8,6 +8,7 @@ from typing import IO
 
 from ainvstore import notes
 from ainvstore.errors import DataError, UsageError
+from ainvstore.spelling import option
 from ainvstore.tables.frames import as_text
 from ainvstore.tables.table import DATE_MARK
 from ainvstore.wording import some
@@ -45,4 +46,4 @@ def copy_sheet(file: IO[bytes], name: str, sheet: str | None, out: IO[bytes]) ->
     if sheet is not None and sheet not in titles:
         raise UsageError(f"{name} has no sheet {sheet!r}; it has {some(titles)}")
     if sheet is None and len(titles) > 1:
-        notes.note(f"{name}: read the first sheet, {titles[0]}; --sheet chooses another ({some(titles[1:])})")
+        notes.note(f"{name}: read the first sheet, {titles[0]}; {option('sheet')} chooses another ({some(titles[1:])})")

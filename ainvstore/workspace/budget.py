@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ainvstore.errors import ResourceError, UsageError
+from ainvstore.spelling import option
 
 BASELINE = 224_000_000  # the interpreter and its libraries, with room for the compiler on a first run
 LARGEST_CHUNK = 1 << 18  # rows; larger chunks leave the processor's cache and gain nothing
@@ -88,7 +89,7 @@ class Budget:
         if total < SMALLEST:
             raise ResourceError(
                 f"a memory budget of {memory} is too small: the program itself needs most of {show_size(SMALLEST)}. "
-                f"Pass --memory {show_size(SMALLEST)} for up to 100,000 animals, or leave it out."
+                f"Pass {option('memory', show_size(SMALLEST))} for up to 100,000 animals, or leave it out."
             )
         rows = (total - BASELINE) // 3 // ROW_BYTES
         threads = max(1, min(threads or core_count(), rows // SMALLEST_CHUNK // 2))
@@ -124,5 +125,5 @@ class Budget:
 def too_small(total: int, what: str, enough: int) -> ResourceError:
     return ResourceError(
         f"a memory budget of {show_size(total)} is too small for {what}. "
-        f"Pass --memory {show_size(max(enough, SMALLEST))} or more."
+        f"Pass {option('memory', show_size(max(enough, SMALLEST)))} or more."
     )

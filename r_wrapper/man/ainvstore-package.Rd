@@ -15,8 +15,7 @@
 \section{Conditions}{
   Errors have the class \code{"ainvstore_error"}, and also one such as \code{"ainvstore_DataError"} or
   \code{"ainvstore_UsageError"}. Repairs and approximations are warnings of class \code{"ainvstore_warning"}, and notes
-  are messages. Where a message names an option such as \option{--break-loops}, the argument is
-  \code{break_loops = TRUE}.
+  are messages.
 }
 \section{Reading options}{
   A function that is given a data frame or a file reads it with the options in \code{...}. Columns are found by name.

@@ -6,7 +6,7 @@ test_that("a store answers as its pedigree does", {
   write.csv(ped2DF(six()), "herd.csv")
   store <- quiet(buildStore("herd.csv", "herd.h5", memory = "512MB", effects = "gametic"))
   expect_true(file.exists(file.path(folder, "herd.h5")))
-  expect_error(buildStore("herd.csv", "herd.h5"), "--force", class = "ainvstore_StoreError")
+  expect_error(buildStore("herd.csv", "herd.h5"), "force = TRUE", class = "ainvstore_StoreError")
   expect_identical(openStore("herd.h5")$animals, 6L)
   expect_output(print(store), "6 animals")
   expect_identical(getAInv(store), getAInv(six()))

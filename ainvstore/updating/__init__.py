@@ -1,0 +1,1 @@
+"""Bringing new and corrected rows into the pedigree of a store."""

@@ -1,0 +1,203 @@
+"""New and corrected rows, merged into a parents-first pedigree."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ainvstore.errors import DataError
+from ainvstore.kernels import keys
+from ainvstore.kernels import order as kernels
+from ainvstore.pedigree import labels
+from ainvstore.pedigree.coded import Coded, follow, followed, keep_rows
+from ainvstore.pedigree.ordering import order, without_loops
+from ainvstore.pedigree.problems import Findings
+from ainvstore.pedigree.undoing import Undo
+from ainvstore.reading import added_parents
+from ainvstore.reading.scanning import refuse_too_many
+from ainvstore.updating.plausibility import refuse_what_is_no_pedigree
+from ainvstore.workspace.budget import MOST_ANIMAL_BYTES
+from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import Array, Computed, Vector, chunks, joined, take
+
+_LISTED = 20  # corrections that are spelt out
+_CHANGE_BYTES = 48  # for each row of the changes: its place, some flags, and what it overwrites
+_ANIMAL_BYTES = 3  # flags
+
+
+@dataclass
+class Merged:
+    #: Parents first. Its column `stale` flags the animals that are new or whose ancestry has changed.
+    coded: Coded
+    added: int
+    corrected: int
+    corrections: list[str]
+    #: Nothing about the old rows has changed, not even their place.
+    only_added: bool
+    undo: Undo
+
+
+@dataclass
+class _Corrections:
+    """How many animals have other parents, the first of those in words, and flags for every old row that changed."""
+
+    changed: Array
+    count: int = 0
+    words: list[str] = field(default_factory=list)
+
+
+def _zeros(length: int, dtype: np.dtype[np.generic]) -> Vector:
+    return Computed(length, dtype, lambda low, high: np.zeros(high - low, dtype))
+
+
+def _chosen(vector: Vector, flags: Array, space: Workspace) -> Vector:
+    out, at = space.vector(int(np.count_nonzero(flags)), vector.dtype), 0
+    for low, part in chunks(vector, space.rows(vector.dtype.itemsize)):
+        part = part[flags[low : low + len(part)]]
+        out[at : at + len(part)] = part
+        at += len(part)
+    return out
+
+
+def _new_labels(changes: Coded, fresh: Array, space: Workspace) -> Vector:
+    """Return the labels of the new animals; as on a first reading, 3.0 is 3 if all are whole numbers."""
+    ids, step = _chosen(changes["id"], fresh, space), space.rows(changes["id"].dtype.itemsize)
+    found = np.concatenate([[0], *(labels.keys_of(part) for _, part in chunks(ids, step))])
+    if found.min() < 0 or found.max() < keys.REWRITTEN or len(np.unique(found[1:] & keys.REWRITTEN - 1)) < len(ids):
+        return ids
+    width = max(ids.dtype.itemsize, 15)
+    return space.fill(
+        space.vector(len(ids), f"S{width}"), lambda low, high: labels.plain_integers(ids[low:high], width)
+    )
+
+
+def _merged_rows(old: Coded, changes: Coded, space: Workspace) -> Array:
+    """Return the row that each row of `changes` has in the store, or will have after the store's last."""
+    rows = old.find(changes["id"], space, by_value=True)
+    size = len(old) + int(np.count_nonzero(rows < 0))
+    refuse_too_many(size, changes.name)
+    rows[rows < 0] = np.arange(len(old), size)
+    ordered = np.sort(rows)
+    repeated = ordered[1:][np.diff(ordered) == 0]
+    if repeated.size:
+        both = " and ".join(changes.describe(k) for k in np.flatnonzero(rows == repeated[0]).tolist())
+        raise DataError(f"{changes.name}: {both} are both the store's {old.label(repeated[0])}")
+    return rows
+
+
+def _appended(old: Coded, changes: Coded, rows: Array, space: Workspace) -> Coded:
+    """Return the old rows and then the new animals, which are stale. Parents, generations and births can be set."""
+    fresh = rows >= len(old)
+    tails = {"id": _new_labels(changes, fresh, space)}
+    for role in ("sire", "dam"):
+        tails[role] = _chosen(followed(changes[role], rows), fresh, space)
+    if "birth" in changes.columns:
+        tails["birth"] = _chosen(changes["birth"], fresh, space)
+    columns: dict[str, Vector] = {}
+    for name in dict.fromkeys([*old.columns, *tails]):
+        head = old[name] if name in old.columns else _zeros(len(old), tails[name].dtype)
+        columns[name] = joined(head, tails[name] if name in tails else _zeros(len(tails["id"]), head.dtype))
+        if name in ("sire", "dam", "generation") or (name == "birth" and name in tails):
+            columns[name] = space.copy(columns[name], of=12 if space.client is None else None)
+    columns["stale"] = stale = np.zeros(len(columns["id"]), np.bool_)
+    stale[len(old) :] = True
+    return replace(old, columns=columns, name=changes.name, unit=changes.unit)
+
+
+def _correct(merged: Coded, changes: Coded, rows: Array, overwriting: Array, space: Workspace) -> _Corrections:
+    """Write the rows flagged in `overwriting` over the old ones. A birth that is not given stays."""
+    made, stale = _Corrections(np.zeros(len(merged), np.bool_)), np.asarray(merged["stale"])
+    for low, high in space.spans(len(changes)):
+        chosen = np.flatnonzero(overwriting[low:high])
+        places = rows[low:high][chosen]
+        for role in ("sire", "dam"):
+            table, now = np.asarray(merged[role]), follow(changes[role][low:high][chosen], rows)
+            differ = np.flatnonzero(table[places] != now)
+            for k in differ[: _LISTED - len(made.words)]:
+                was, becomes = merged.label(table[places[k]]), merged.label(now[k])
+                made.words.append(f"{changes.describe(low + chosen[k])}: {role} {was} is now {becomes}")
+            made.count += int(np.count_nonzero(~stale[places[differ]]))
+            table[places] = now
+            stale[places[differ]] = made.changed[places[differ]] = True
+        if "birth" in changes.columns:
+            table, now = np.asarray(merged["birth"]), changes["birth"][low:high][chosen]
+            differ = np.flatnonzero((now > 0) & (table[places] != now))
+            table[places[differ]], made.changed[places[differ]] = now[differ], True
+    return made
+
+
+def _broken(merged: Coded, made: _Corrections, space: Workspace, findings: Findings) -> Coded:
+    """Break the loops that corrections have closed. An animal that loses a parent so has changed too."""
+    broken = without_loops(merged, space, findings)
+    for low, high in space.spans(len(merged)):
+        for role in ("sire", "dam"):
+            lost = low + np.flatnonzero(broken[role][low:high] != merged[role][low:high])
+            np.asarray(merged["stale"])[lost] = made.changed[lost] = True
+    return broken
+
+
+def with_stale_descendants(coded: Coded, space: Workspace) -> Coded:
+    stale = np.array(coded["stale"][:])
+    for low, high in space.spans(len(coded)):
+        kernels.spread_down(low, coded["sire"][low:high], coded["dam"][low:high], stale)
+    return coded.with_columns(stale=stale)
+
+
+def _ordered(merged: Coded, old_rows: int, space: Workspace, findings: Findings) -> tuple[Coded, Vector | None]:
+    """Put parents first again. If that moves any row, also return each row's former one, or −1."""
+
+    def former(low: int, high: int) -> Array:
+        rows = np.arange(low, high, dtype=np.int32)
+        return np.where(rows < old_rows, rows, np.int32(-1))
+
+    unmoved = Computed(len(merged), np.dtype(np.int32), former)
+    ordered = order(merged.with_columns(generation=None, former_row=unmoved), space, findings, break_loops=False)
+    former_row = None if ordered["former_row"] is unmoved else ordered["former_row"]
+    return ordered.with_columns(former_row=None), former_row
+
+
+def _discuss_added(changes: Coded, old: Coded, flags: Array, space: Workspace, findings: Findings) -> None:
+    """Say which parents have no row in either pedigree; the reader's own check looks at the first rows."""
+    if flags.any():
+        front = np.flatnonzero(flags)
+        moved = replace(keep_rows(changes, np.zeros(len(changes), bool), space, front), added=len(front))
+        added_parents.warn_of_codes(moved, space, findings)
+        added_parents.warn_of_slips(moved, old, space, findings)
+
+
+def merge(old: Coded, changes: Coded, space: Workspace, *, break_loops: bool, force: bool) -> Merged:
+    """`changes` is parents-first too. Its new animals follow the old ones, and its other rows replace theirs.
+
+    Any further column of `old` is carried along, with zeros for the new animals.
+    """
+    needed = _CHANGE_BYTES * len(changes) + _ANIMAL_BYTES * len(old)
+    at_most = needed + MOST_ANIMAL_BYTES * (len(old) + len(changes))
+    space.budget.require(needed, f"an update of {len(changes):,} rows", at_most=at_most)
+    rows, findings = _merged_rows(old, changes, space), Findings()
+    listed = np.concatenate([part > 0 for _, part in chunks(changes["line"], space.chunk)])
+    if not force:
+        refuse_what_is_no_pedigree(old, changes, rows, listed, space)
+    unlisted_parents = (rows >= len(old)) & ~listed
+    _discuss_added(changes, old, unlisted_parents, space, findings)
+    merged = replace(_appended(old, changes, rows, space), added=old.added + int(np.count_nonzero(unlisted_parents)))
+
+    made, former_row = _correct(merged, changes, rows, listed & (rows < len(old)), space), None
+    if made.count:
+        lines = space.table(len(merged), np.int64, of=8)
+        lines[rows] = changes["line"][:]
+        merged = merged.with_columns(line=lines)
+        if break_loops:
+            merged = _broken(merged, made, space, findings)
+        merged, former_row = _ordered(merged, len(old), space, findings)
+        merged = with_stale_descendants(merged, space)
+    else:
+        generation = np.asarray(merged["generation"])
+        for low, high in space.spans(len(merged), len(old)):
+            kernels.generations_in_order(low, merged["sire"][low:high], merged["dam"][low:high], generation)
+
+    changed = np.flatnonzero(made.changed[: len(old)])
+    former = {
+        name: take(old[name], changed, space.chunk) for name in sorted(old.columns.keys() & {"sire", "dam", "birth"})
+    }
+    only_added = not len(changed) and ("birth" in old.columns) == ("birth" in merged.columns)
+    undo = Undo(len(old), old.added, changed, former, former_row)
+    return Merged(merged, len(merged) - len(old), made.count, made.words, only_added, undo)
