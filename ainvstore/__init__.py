@@ -17,6 +17,7 @@ from ainvstore.errors import (
     UnknownIdError,
     UsageError,
 )
+from ainvstore.options import BuildOptions, EffectOptions, FileOptions, ReadOptions
 
 if _TYPE_CHECKING:
     from ainvstore.api.building import build, update
@@ -56,11 +57,12 @@ _HOMES = {
 }
 
 __all__ = [
-    "AinvstoreError", "AinvstoreWarning", "Check", "ConvergenceError", "DataError", "Effect", "Evaluation",
-    "Explanation", "Pedigree", "PedigreeError", "Problem", "ResourceError", "Store", "StoreError", "UnknownIdError",
-    "UsageError", "__version__", "a_dot", "ainv_dot", "blup", "build", "check", "explain_ainv", "explain_inbreeding",
-    "explain_quaas", "export", "getAInv", "get_a", "get_ainv", "get_effect", "get_matrix", "get_nonadditive",
-    "group_contributions", "inbreeding", "mendelian_variance", "open", "read_pedigree", "report", "update",
+    "AinvstoreError", "AinvstoreWarning", "BuildOptions", "Check", "ConvergenceError", "DataError", "Effect",
+    "EffectOptions", "Evaluation", "Explanation", "FileOptions", "Pedigree", "PedigreeError", "Problem", "ReadOptions",
+    "ResourceError", "Store", "StoreError", "UnknownIdError", "UsageError", "__version__", "a_dot", "ainv_dot", "blup",
+    "build", "check", "explain_ainv", "explain_inbreeding", "explain_quaas", "export", "getAInv", "get_a", "get_ainv",
+    "get_effect", "get_matrix", "get_nonadditive", "group_contributions", "inbreeding", "mendelian_variance", "open",
+    "read_pedigree", "report", "update",
 ]  # fmt: skip
 
 

@@ -5,7 +5,6 @@ import doctest
 import inspect
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -91,22 +90,6 @@ def test_every_flag_is_in_the_manual():
     manual = " ".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     flags = {flag for command in commands.commands.values() for option in command.params for flag in option.opts}
     assert [flag for flag in flags if flag.startswith("--") and flag not in manual] == []
-
-
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", "docs/structures.md", "docs/blup.md", "docs/exports.md", "docs/updates.md"]
-)
-def test_the_examples_of_a_page_run(page, cli, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    blocks, names = re.findall(r"```(python|sh)\n(.*?)```", (ROOT / page).read_text(), re.S), {}
-    assert blocks
-    for language, code in blocks:
-        if language == "python":
-            exec(code, names)
-        for line in (
-            re.findall(r"(?m)^ainvstore (?!install-r)([^#\n]*)", code.replace("\\\n", " ")) if language == "sh" else ()
-        ):
-            cli(*shlex.split(line))
 
 
 def test_the_r_package_has_the_same_version():

@@ -1,34 +1,41 @@
 """Making a store, and updating it."""
 
 from collections.abc import Iterable
-from typing import Any, Literal, Unpack, overload
+from typing import Any, Literal, Unpack, cast, overload
 
+from ainvstore import catalogue
 from ainvstore.api.effects import Effect
 from ainvstore.api.pedigree import Pedigree
+from ainvstore.api.sources import PedigreeSource
 from ainvstore.api.store import Store
 from ainvstore.errors import UsageError
-from ainvstore.options import Method, ReadOptions
+from ainvstore.options import BuildOptions, Method, ReadOptions, Size, TableSource
 from ainvstore.paths import PathName
-from ainvstore.pipeline.building import build_store
-from ainvstore.pipeline.job import Resources
-from ainvstore.reading.option_checks import given
+from ainvstore.pedigree.coded import Coded
+from ainvstore.pipeline import building
+from ainvstore.pipeline.job import Resources, Scheduler
+from ainvstore.reading.option_checks import given, refuse_unknown, split_off_effect_options
 from ainvstore.spelling import option
 
 
+def _unwrapped(source: PedigreeSource) -> Coded | TableSource:
+    """A Store needs no unwrapping, since it is a path too."""
+    return source._coded if isinstance(source, Pedigree) else cast(TableSource, source)
+
+
 def build(
-    source: Any,
+    source: PedigreeSource,
     path: PathName,
     *,
-    memory: str | float | None = None,
+    memory: Size | None = None,
     threads: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     scratch: PathName | None = None,
     progress: bool = False,
     force: bool = False,
     method: Method = "auto",
     effects: str | Effect | Iterable[str | Effect] = (),
-    recombination: float | None = None,
-    **options: Unpack[ReadOptions],
+    **options: Unpack[BuildOptions],
 ) -> Store:
     """Compute F and A⁻¹ within `memory`, and write them to a new store at `path`.
 
@@ -37,9 +44,16 @@ def build(
     """
     resources = Resources(memory=memory, threads=threads, scheduler=scheduler, scratch=scratch, progress=progress)
     listed = [effects] if isinstance(effects, str | Effect) else effects
-    wanted = [effect._effect if isinstance(effect, Effect) else effect for effect in listed]
-    source = source._coded if isinstance(source, Pedigree) else source
-    return Store(build_store(source, path, options, resources, force, method, wanted, recombination))
+    refuse_unknown(options, [*catalogue.read_options(), *catalogue.effect_options()])
+    of_reading, of_effects = split_off_effect_options(options)
+    request = building.Request(
+        source=_unwrapped(source),
+        options=of_reading,
+        method=method,
+        effects=[effect._effect if isinstance(effect, Effect) else effect for effect in listed],
+        effect_options=of_effects,
+    )
+    return Store(building.build_store(request, path, resources, force))
 
 
 class _UpdateOptions(ReadOptions, Resources, total=False):
@@ -49,22 +63,26 @@ class _UpdateOptions(ReadOptions, Resources, total=False):
 
 @overload
 def update(
-    store: PathName, source: Any = None, *, dry_run: Literal[False] = False, **options: Unpack[_UpdateOptions]
+    store: PathName,
+    source: PedigreeSource | None = None,
+    *,
+    dry_run: Literal[False] = False,
+    **options: Unpack[_UpdateOptions],
 ) -> Store: ...
 @overload
 def update(
-    store: PathName, source: Any = None, *, dry_run: Literal[True], **options: Unpack[_UpdateOptions]
+    store: PathName, source: PedigreeSource | None = None, *, dry_run: Literal[True], **options: Unpack[_UpdateOptions]
 ) -> dict[str, Any]: ...
 def update(
     store: PathName,
-    source: Any = None,
+    source: PedigreeSource | None = None,
     *,
     undo: bool = False,
     dry_run: bool = False,
     force: bool = False,
-    memory: str | float | None = None,
+    memory: Size | None = None,
     threads: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     scratch: PathName | None = None,
     progress: bool = False,
     **options: Unpack[ReadOptions],
@@ -84,5 +102,5 @@ def update(
     if not undo and source is None:
         raise UsageError(f"an update needs a pedigree with the new and corrected rows, or {option('undo', True)}")
     resources = Resources(memory=memory, threads=threads, scheduler=scheduler, scratch=scratch, progress=progress)
-    request = Request(source._coded if isinstance(source, Pedigree) else source, options, force)
+    request = Request(None if source is None else _unwrapped(source), options, force)
     return preview_update(store, request, resources) if dry_run else Store(update_store(store, request, resources))

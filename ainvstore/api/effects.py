@@ -4,22 +4,23 @@ import os
 import re
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from ainvstore.api.relationships import animals, view_of
+from ainvstore.api.sources import PedigreeSource, animals, view_of
 from ainvstore.api.view import frozen
+from ainvstore.catalogue import ADDITIVE
 from ainvstore.effects import custom, making, products
 from ainvstore.effects.assembler import lower_triangle
 from ainvstore.effects.factors import CsrFactors, Levelled
 from ainvstore.effects.interactions import warn_if_inbred
 from ainvstore.errors import DataError, ResourceError, UsageError
+from ainvstore.options import EffectOptions
 from ainvstore.outputs.guard import CSV, Output, guard, inputs
 from ainvstore.outputs.writing import output
 from ainvstore.pedigree import labels
 from ainvstore.reading.id_lists import read_ids
-from ainvstore.store.schema import ADDITIVE
 from ainvstore.tables.matrices import cholesky
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
@@ -88,15 +89,15 @@ class Effect:
         return f"<Effect {self.name}: {count(len(self._effect.levels), 'level')}>"
 
 
-def get_effect(pedigree: Any, name: str, *, recombination: float | None = None) -> Effect:
+def get_effect(pedigree: PedigreeSource, name: str, **options: Unpack[EffectOptions]) -> Effect:
     """Return the effect "additive", "gametic", "marked-qtl", "dominance" or "additive-by-additive", parents first.
 
     >>> get_effect({"id": ["calf"], "sire": ["bull"], "dam": [None]}, "gametic").levels.tolist()
     ['bull:sire', 'bull:dam', 'calf:sire', 'calf:dam']
     """
-    making.check_request([name], recombination)
+    making.check_request([name], options)
     with view_of(pedigree) as view:
-        make = None if name == ADDITIVE else making.prepare(name, view.coded, recombination, view.space)
+        make = None if name == ADDITIVE else making.prepare(name, view.coded, options, view.space)
         additive = Levelled(name, view.coded["id"], view.factors(invertible=True))
         effect = additive if make is None else make(*view.solved)
         # A store's vectors end with this block, so take copies.
@@ -107,7 +108,7 @@ def get_effect(pedigree: Any, name: str, *, recombination: float | None = None) 
 
 
 def get_nonadditive(
-    pedigree: Any, kind: str = "D", ids: Iterable[Any] | None = None, *, inverse: bool = False
+    pedigree: PedigreeSource, kind: str = "D", ids: Iterable[Any] | None = None, *, inverse: bool = False
 ) -> Array:
     """Return the dense dominance matrix "D", or a Hadamard product such as "AA", "AD" or "AxDxD", among `ids`.
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ainvstore.api.relationships import view_of
+from ainvstore.api.sources import PedigreeSource, view_of
 from ainvstore.api.view import View
 from ainvstore.errors import ResourceError, UsageError
 from ainvstore.kernels.classic import quaas_rounds
 from ainvstore.pedigree import labels
 from ainvstore.spelling import option
+from ainvstore.variants import applying
 from ainvstore.wording import aligned
 
 MOST_CONTRIBUTIONS = 200  # animals
@@ -41,11 +42,11 @@ def _explanation(text: str, names: str, rows: Sequence[tuple[Any, ...]]) -> Expl
 def _require_small(view: View, what: str, most: int | None) -> None:
     if most is not None and len(view.coded) > most:
         raise ResourceError(f"{what} are explained for up to {most} animals, and this pedigree has {len(view.coded):,}")
-    for variant in sorted(set(view.coded.variants()) - {"clones"}):
+    for variant in sorted(set(applying.names_in(view.coded)) - {"clones"}):
         raise UsageError(f"{what} are explained for a plain pedigree, and not with {variant}")
 
 
-def explain_ainv(pedigree: Any) -> Explanation:
+def explain_ainv(pedigree: PedigreeSource) -> Explanation:
     """List what each animal adds to the lower triangle of A⁻¹, for up to 200 animals."""
     with view_of(pedigree) as view:
         _require_small(view, "the contributions to A⁻¹", MOST_CONTRIBUTIONS)
@@ -61,7 +62,7 @@ def explain_ainv(pedigree: Any) -> Explanation:
     return _explanation(text, "animal d row column adds", rows)
 
 
-def explain_quaas(pedigree: Any) -> Explanation:
+def explain_quaas(pedigree: PedigreeSource) -> Explanation:
     """List u and v after each round of Quaas's (1976) method, for up to 50 animals."""
     with view_of(pedigree) as view:
         _require_small(view, "Quaas's rounds", MOST_ROUNDS)
@@ -91,7 +92,7 @@ def _lines_of_descent(view: View, start: int) -> Iterator[tuple[int, ...]]:
         waiting += [(*line, int(side[line[-1]])) for side in parents if side[line[-1]] >= 0]  # type: ignore[misc]
 
 
-def explain_inbreeding(pedigree: Any, animal: Any) -> Explanation:
+def explain_inbreeding(pedigree: PedigreeSource, animal: Any) -> Explanation:
     """List Wright's (1922) paths from an animal's sire to its dam through each common ancestor, up to 2,000."""
     with view_of(pedigree) as view:
         _require_small(view, "Wright's paths", None)

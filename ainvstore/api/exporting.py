@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from ainvstore.catalogue import ADDITIVE
 from ainvstore.paths import PathName
-from ainvstore.store.schema import ADDITIVE
 
 
 def export(

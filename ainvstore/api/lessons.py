@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ainvstore.api.relationships import view_of
+from ainvstore.api.sources import PedigreeSource, view_of
 from ainvstore.api.view import View
 from ainvstore.effects import products
 from ainvstore.errors import UsageError
@@ -63,7 +63,7 @@ def parents_first(view: View, name: str) -> Any:
     return sparse.csr_array(makers[name]())
 
 
-def get_matrix(pedigree: Any, name: str) -> Any:
+def get_matrix(pedigree: PedigreeSource, name: str) -> Any:
     """Return a matrix of A = T D Tᵀ = L Lᵀ as a scipy.sparse array, with the pedigree's rows.
 
     "A" is what the tabular method gives; "P" has 1 for each known parent; "T" = (I − P/2)⁻¹ is the gene flow; "D"

@@ -9,7 +9,6 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.api.view import Animals, View
 from ainvstore.coancestry.methods import check_method
-from ainvstore.effects.additive import inbreeding_and_variance
 from ainvstore.errors import UsageError
 from ainvstore.options import ReadOptions
 from ainvstore.paths import is_hdf5
@@ -18,6 +17,8 @@ from ainvstore.pedigree.problems import Findings
 from ainvstore.reading import steps
 from ainvstore.store.reader import open_reader
 from ainvstore.tables.frames import FrameTable
+from ainvstore.variants import applying
+from ainvstore.variants.applying import inbreeding_and_variance
 from ainvstore.wording import aligned, count
 from ainvstore.workspace.budget import Budget
 from ainvstore.workspace.space import Workspace
@@ -80,7 +81,9 @@ class Pedigree(Animals):
     def __repr__(self) -> str:
         coded, first = self._coded, self._coded.structure.first_animal
         facts = [count(len(self) - first, "animal"), count(int(self.generation.max()) + (first == 0), "generation")]
-        facts += [f"{count(coded.added, 'parent')} added"] * bool(coded.added) + [f"with {v}" for v in coded.variants()]
+        facts += [f"{count(coded.added, 'parent')} added"] * bool(coded.added) + [
+            f"with {v}" for v in applying.names_in(coded)
+        ]
         rows = np.arange(min(len(self), _SHOWN)) if self._places is None else self._places[:_SHOWN]
         table = [["id", "sire", "dam"]] + [
             [

@@ -1,36 +1,28 @@
 """F, A and A⁻¹. Each function takes a Pedigree, a Store, or anything that `read_pedigree` reads."""
 
 from collections.abc import Iterable
-from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
-from ainvstore.api.pedigree import read_pedigree
+from ainvstore.api.sources import PedigreeSource, view_of
+from ainvstore.api.sources import animals as animals
 from ainvstore.api.store import Store
 from ainvstore.api.view import Animals, View
+from ainvstore.catalogue import ADDITIVE
 from ainvstore.effects import products
 from ainvstore.effects.additive import additive_factors
 from ainvstore.effects.assembler import lower_triangle
 from ainvstore.errors import UsageError
 from ainvstore.kernels.variance import mendelian_variances
 from ainvstore.options import Method
-from ainvstore.paths import is_hdf5
 from ainvstore.spelling import option
-from ainvstore.store.schema import ADDITIVE
+from ainvstore.variants import applying
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
 
 
-def animals(source: Any) -> Animals:
-    return source if isinstance(source, Animals) else Store(source) if is_hdf5(source) else read_pedigree(source)
-
-
-def view_of(source: Any, method: str = "auto", threads: int | None = None) -> AbstractContextManager[View]:
-    return animals(source)._view(method, threads)
-
-
-def inbreeding(pedigree: Any, *, method: Method = "auto", threads: int | None = None) -> Array:
+def inbreeding(pedigree: PedigreeSource, *, method: Method = "auto", threads: int | None = None) -> Array:
     """Return each animal's inbreeding coefficient F.
 
     "auto" takes the cheaper of sires' columns (Colleau 2002) and a frontier table. The other methods are those of
@@ -44,7 +36,7 @@ def inbreeding(pedigree: Any, *, method: Method = "auto", threads: int | None = 
         return fresh if isinstance(fresh, np.ndarray) and view.places is None else view.shown(fresh)
 
 
-def mendelian_variance(pedigree: Any, *, method: Method = "auto", threads: int | None = None) -> Array:
+def mendelian_variance(pedigree: PedigreeSource, *, method: Method = "auto", threads: int | None = None) -> Array:
     """Return d = 1 − Σ (1 + F_parent)/4, the diagonal of D in A = T D Tᵀ."""
     with view_of(pedigree, method, threads) as view:
         return view.shown(view.solved[1])
@@ -57,7 +49,7 @@ def lower_ainv(pedigree: Animals, view: View, inbreeding: bool) -> Rows:
             pedigree._lower(ADDITIVE) if isinstance(pedigree, Store) else lower_triangle(view.factors(True), view.space)
         )
     coded, groups = view.coded, view.coded.structure.groups
-    for variant in sorted(set(coded.variants()) - {"groups", "clones"}):
+    for variant in applying.names_that_change_a(coded):
         raise UsageError(f"Henderson's simple rules are not defined with {variant}")
     ignored = np.zeros(len(coded))
     ignored[:groups] = -1  # as for an unknown parent
@@ -66,7 +58,9 @@ def lower_ainv(pedigree: Animals, view: View, inbreeding: bool) -> Rows:
     return lower_triangle(additive_factors(coded, variance), view.space)
 
 
-def get_ainv(pedigree: Any, *, inbreeding: bool = True, method: Method = "auto", threads: int | None = None) -> Any:
+def get_ainv(
+    pedigree: PedigreeSource, *, inbreeding: bool = True, method: Method = "auto", threads: int | None = None
+) -> Any:
     """Return A⁻¹ as a full symmetric scipy.sparse array (Henderson 1976, Quaas 1976).
 
     With inbreeding=False it follows Henderson's simple rules, which give A⁻¹ only if no parent is inbred.
@@ -82,7 +76,7 @@ def get_ainv(pedigree: Any, *, inbreeding: bool = True, method: Method = "auto",
 getAInv = get_ainv
 
 
-def get_a(pedigree: Any, ids: Iterable[Any] | None = None) -> Array:
+def get_a(pedigree: PedigreeSource, ids: Iterable[Any] | None = None) -> Array:
     """Return the dense A among `ids`, in their order, or among all. Only they and their ancestors are visited.
 
     >>> get_a({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}, ["calf", "cow"]).tolist()
@@ -94,7 +88,7 @@ def get_a(pedigree: Any, ids: Iterable[Any] | None = None) -> Array:
         return products.submatrix(view.factors(), rows, view.space)
 
 
-def _product(pedigree: Any, x: Any, inverse: bool) -> Array:
+def _product(pedigree: PedigreeSource, x: Any, inverse: bool) -> Array:
     with view_of(pedigree) as view:
         given, size = np.asarray(x, np.float64), len(view.coded)
         if given.ndim not in (1, 2) or len(given) != size:
@@ -106,17 +100,17 @@ def _product(pedigree: Any, x: Any, inverse: bool) -> Array:
         return view.shown(result).reshape(given.shape)
 
 
-def a_dot(pedigree: Any, x: Any) -> Array:
+def a_dot(pedigree: PedigreeSource, x: Any) -> Array:
     """Return A x for a vector or matrix x, in two sweeps over the pedigree (Colleau 2002)."""
     return _product(pedigree, x, False)
 
 
-def ainv_dot(pedigree: Any, x: Any) -> Array:
+def ainv_dot(pedigree: PedigreeSource, x: Any) -> Array:
     """Return A⁻¹ x for a vector or matrix x, in one sweep over the pedigree."""
     return _product(pedigree, x, True)
 
 
-def group_contributions(pedigree: Any) -> Array:
+def group_contributions(pedigree: PedigreeSource) -> Array:
     """Return Q (Quaas 1988): the share of each row's genes from each group or metafounder, which are the first rows."""
     with view_of(pedigree) as view:
         size, groups = len(view.coded), view.coded.structure.first_animal

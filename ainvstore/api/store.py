@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ainvstore.api.view import Animals, View, frozen
+from ainvstore.catalogue import ADDITIVE
 from ainvstore.effects.products import require_room, symmetric
 from ainvstore.errors import StoreError, UsageError
 from ainvstore.pedigree import labels
-from ainvstore.store import schema
 from ainvstore.store.reader import Reader, open_reader
 from ainvstore.wording import count
 from ainvstore.workspace.budget import Budget
@@ -85,12 +85,12 @@ class Store(Animals):
         with self._view() as view:
             return frozen(view.solved[1][:])
 
-    def levels(self, effect: str = schema.ADDITIVE) -> Array:
+    def levels(self, effect: str = ADDITIVE) -> Array:
         """Return the labels of an effect's rows."""
         with self._open() as reader:
             return labels.decode(reader.levels(effect)[:])
 
-    def ainv(self, effect: str = schema.ADDITIVE) -> Any:
+    def ainv(self, effect: str = ADDITIVE) -> Any:
         """Return A⁻¹, or another effect's inverse, as a full symmetric scipy.sparse array."""
         return symmetric(self._lower(effect))
 
@@ -113,11 +113,11 @@ class Store(Animals):
         with self._open() as reader:
             return spans(len(reader.levels(effect)), rows)
 
-    def ainv_lower_blocks(self, effect: str = schema.ADDITIVE, *, rows: int = 1 << 18) -> Iterator[tuple[int, Any]]:
+    def ainv_lower_blocks(self, effect: str = ADDITIVE, *, rows: int = 1 << 18) -> Iterator[tuple[int, Any]]:
         """Yield the inverse's lower triangle as (first row, scipy.sparse array of up to `rows` rows), in order."""
         return ((low, self._block(effect, low, high)) for low, high in self._spans(effect, rows))
 
-    def ainv_dask(self, effect: str = schema.ADDITIVE, *, rows: int = 1 << 20) -> Any:
+    def ainv_dask(self, effect: str = ADDITIVE, *, rows: int = 1 << 20) -> Any:
         """Return the full symmetric inverse as a lazy dask array of square scipy.sparse blocks.
 
         It can be sliced, and multiplied by a two-dimensional array with its `dot` method.

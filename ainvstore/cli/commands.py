@@ -2,32 +2,55 @@
 
 import json
 import sys
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 import ainvstore
+from ainvstore import catalogue
 from ainvstore.cli import options, summaries
+from ainvstore.cli.options import FILE, FOLDER
 from ainvstore.exports.names import FORMATS
+from ainvstore.options import Method
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+def _example(*lines: str) -> str:
+    """Return the end of a command's help. The backspace tells click not to wrap it."""
+    return "\n".join(["\b", "Example:", *(f"  {line}" for line in lines)])
+
+
+@click.group(
+    epilog=_example("ainvstore build herd.csv -o herd.h5", "ainvstore export herd.h5 --format inbreeding -o -"),
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
 @click.version_option(ainvstore.__version__, prog_name="ainvstore")
 def cli() -> None:
     """Inbreeding coefficients and the sparse inverse relationship matrix of a pedigree of any size."""
 
 
-def _effect(text: str) -> Any:
+def _named_variances(texts: tuple[str, ...]) -> dict[str, str]:
+    variances = {name: value for name, _, value in (text.partition("=") for text in texts)}
+    if not all(variances.values()) or len(variances) < len(texts):
+        raise click.UsageError("--var-effect takes NAME=VAR, such as dominance=0.5, once for each effect")
+    return variances
+
+
+def _effect(text: str) -> "str | ainvstore.Effect":
     name, own, path = text.partition("=")
     return ainvstore.Effect.read(path, name) if own else name
 
 
-@cli.command()
-@click.argument("pedigree")
-@click.option("-o", "--output", required=True, metavar="STORE", help="The HDF5 store to write.")
+@cli.command(
+    epilog=_example(
+        "ainvstore build herd.csv -o herd.h5",
+        "ainvstore build herd.csv -o groups.h5 --group-years 5 --effect gametic --memory 1GB",
+    )
+)
+@click.argument("pedigree", type=FILE)
+@click.option("-o", "--output", type=FILE, required=True, metavar="STORE", help="The HDF5 store to write.")
 @click.option("--force", is_flag=True, help="Replace STORE if it exists.")
 @options.resources
-@click.option("--method", type=click.Choice(["auto", "quaas", "meuwissen-luo"]), default="auto", help="For inbreeding.")
+@click.option("--method", type=click.Choice(get_args(Method)), default="auto", help="For inbreeding.")
 @options.pedigree_file
 @options.structure
 @click.option(
@@ -35,10 +58,10 @@ def _effect(text: str) -> Any:
     "effects",
     multiple=True,
     metavar="NAME",
-    help="Also store gametic, marked-qtl, dominance, additive-by-additive, or your own as NAME=FILE. Repeatable.",
+    help=f"Also store {', '.join(entry.name for entry in catalogue.EFFECTS)}, or your own as NAME=FILE. Repeatable.",
 )
-@click.option("--recombination", type=float, metavar="RATE", help="Between the marker and the QTL, for marked-qtl.")
-@click.option("-q", "--quiet", is_flag=True, help="Show no progress and no summary.")
+@options.of_effects
+@options.quiet
 def build(pedigree: str, output: str, effects: tuple[str, ...], quiet: bool, **chosen: Any) -> None:
     """Compute F and the inverse of A into a store.
 
@@ -49,9 +72,9 @@ def build(pedigree: str, output: str, effects: tuple[str, ...], quiet: bool, **c
         click.echo(f"wrote {output}\n{summaries.closing_summary(store.info())}", err=True)
 
 
-@cli.command()
-@click.argument("pedigree")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@cli.command(epilog=_example("ainvstore check herd.csv"))
+@click.argument("pedigree", type=FILE)
+@options.as_json
 @options.memory
 @options.pedigree_file
 @options.structure
@@ -64,9 +87,9 @@ def check(pedigree: str, as_json: bool, **chosen: Any) -> int:
     return 0 if result.ok else 1
 
 
-@cli.command()
-@click.argument("store")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@cli.command(epilog=_example("ainvstore info herd.h5 --verify"))
+@click.argument("store", type=FILE)
+@options.as_json
 @click.option("--verify", is_flag=True, help="Test every checksum, and compute F, d and the inverses again to compare.")
 @options.memory
 @options.threads
@@ -79,12 +102,14 @@ def info(store: str, as_json: bool, verify: bool, **resources: Any) -> None:
     click.echo(json.dumps(opened.info(), indent=2) if as_json else summaries.description(opened.info()))
 
 
-@cli.command()
-@click.argument("store")
+@cli.command(epilog=_example("ainvstore export herd.h5 --format triplets -o ainv.csv"))
+@click.argument("store", type=FILE)
 @click.option("--format", required=True, type=click.Choice(FORMATS), metavar="FORMAT", help=f"{', '.join(FORMATS)}.")
 @options.output
 @click.option("--effect", default="additive", metavar="NAME", help="Whose inverse to write.  [default: additive]")
-@click.option("--numbering", metavar="ids|FILE", help="Number the levels by their IDs, or by a file of ID and number.")
+@click.option(
+    "--numbering", type=FILE, metavar="ids|FILE", help="Number the levels by their IDs, or by a file of ID and number."
+)
 @options.spreadsheet_safe
 @options.memory
 def export(store: str, output: str, **chosen: Any) -> None:
@@ -92,12 +117,12 @@ def export(store: str, output: str, **chosen: Any) -> None:
     ainvstore.export(store, output, **chosen)
 
 
-@cli.command()
-@click.argument("store")
+@cli.command(epilog=_example("ainvstore dense herd.h5 --kind AA -o aa.csv"))
+@click.argument("store", type=FILE)
 @click.option(
     "--kind", default="A", metavar="LETTERS", help="A, D, or a Hadamard product such as AA or AD.  [default: A]"
 )
-@click.option("--ids", "listed", metavar="FILE", help="The animals, up to 10,000.  [default: all]")
+@click.option("--ids", "listed", type=FILE, metavar="FILE", help="The animals, up to 10,000.  [default: all]")
 @click.option("--inverse", is_flag=True, help="Write the inverse of that matrix.")
 @options.output
 @options.spreadsheet_safe
@@ -108,15 +133,21 @@ def dense(store: str, output: str, **chosen: Any) -> None:
     write_dense(store, output, **chosen)
 
 
-@cli.command()
-@click.argument("store")
-@click.argument("pedigree", required=False)
+@cli.command(
+    epilog=_example(
+        "ainvstore update herd.h5 changes.csv --dry-run",
+        "ainvstore update herd.h5 changes.csv",
+        "ainvstore update herd.h5 --undo",
+    )
+)
+@click.argument("store", type=FILE)
+@click.argument("pedigree", type=FILE, required=False)
 @click.option("--dry-run", is_flag=True, help="Say what would change, and change nothing.")
 @click.option("--undo", is_flag=True, help="Take back the last update; give no PEDIGREE.")
 @click.option("--force", is_flag=True, help="Accept a file that does not look like a pedigree of this store.")
 @options.resources
 @options.pedigree_file
-@click.option("-q", "--quiet", is_flag=True, help="Show no progress and no summary.")
+@options.quiet
 def update(store: str, pedigree: str | None, dry_run: bool, quiet: bool, **chosen: Any) -> None:
     """Add animals to a store, and correct parents.
 
@@ -131,8 +162,8 @@ def update(store: str, pedigree: str | None, dry_run: bool, quiet: bool, **chose
         click.echo(summaries.closing_summary(updated.info()), err=True)
 
 
-@cli.command()
-@click.argument("store")
+@cli.command(epilog=_example("ainvstore report herd.h5 -o herd.html"))
+@click.argument("store", type=FILE)
 @options.output
 @options.memory
 def report(store: str, output: str, **chosen: Any) -> None:
@@ -140,24 +171,33 @@ def report(store: str, output: str, **chosen: Any) -> None:
     ainvstore.report(store, output, **chosen)
 
 
-@cli.command()
-@click.argument("store")
-@click.argument("records")
+@cli.command(
+    epilog=_example(
+        "ainvstore blup herd.h5 weights.csv --animal id --trait weight --factors sex \\",
+        "    --var-animal 90 --var-residual 210 -o ebv.csv",
+    )
+)
+@click.argument("store", type=FILE)
+@click.argument("records", type=FILE)
 @options.output
 @click.option("--animal", required=True, metavar="COLUMN", help="The column of the animals' IDs.")
 @options.names("--trait", "traits", metavar="COLUMN,...", help="The traits. Repeatable.", required=True)
 @options.names("--factors", metavar="COLUMN,...", help="Fixed effects with levels.")
 @options.names("--covariates", metavar="COLUMN,...", help="Fixed regressions.")
-@click.option("--var-animal", required=True, metavar="VAR", help='A variance, a matrix such as "4,1;1,2", or its file.')
-@click.option("--var-residual", required=True, metavar="VAR", help="The same, for the residual.")
-@click.option("--var-permanent", metavar="VAR", help="Add a permanent environment effect.")
+@click.option(
+    "--var-animal", type=FILE, required=True, metavar="VAR", help='A variance, a matrix such as "4,1;1,2", or its file.'
+)
+@click.option("--var-residual", type=FILE, required=True, metavar="VAR", help="The same, for the residual.")
+@click.option("--var-permanent", type=FILE, metavar="VAR", help="Add a permanent environment effect.")
 @click.option("--var-effect", "var_effects", multiple=True, metavar="NAME=VAR", help="Add an effect of the store.")
 @click.option("--reduced", is_flag=True, help="Absorb the animals without progeny.")
 @click.option("--solver", type=click.Choice(["pcg", "direct"]), default="pcg", help="[default: pcg]")
 @click.option("--reliability", is_flag=True, help="Add reliabilities; for small problems.")
 @click.option("--tolerance", type=float, default=1e-10, help="Of the relative residual.  [default: 1e-10]")
 @click.option("--max-iterations", type=click.IntRange(1), default=10_000, help="[default: 10000]")
-@click.option("--solutions", metavar="FILE", help="Write the fixed and the further random effects to this CSV file.")
+@click.option(
+    "--solutions", type=FILE, metavar="FILE", help="Write the fixed and the further random effects to this CSV file."
+)
 @click.option("--decimal", type=click.Choice([".", ","]), help="The records' decimal mark.")
 @options.file_form
 @options.spreadsheet_safe
@@ -169,18 +209,20 @@ def blup(store: str, records: str, output: str, solutions: str | None, spreadshe
     from ainvstore.outputs.guard import inputs
     from ainvstore.store.reader import files_behind
 
-    pairs = [text.partition("=")[::2] for text in chosen.pop("var_effects")]
-    if not all(value for _, value in pairs) or len(dict(pairs)) < len(pairs):
-        raise click.UsageError("--var-effect takes NAME=VAR, such as dominance=0.5, once for each effect")
-    variances = [chosen["var_animal"], chosen["var_residual"], chosen["var_permanent"], *dict(pairs).values()]
+    var_effects = _named_variances(chosen.pop("var_effects"))
+    variances = [chosen["var_animal"], chosen["var_residual"], chosen["var_permanent"], *var_effects.values()]
     guard_outputs(output, solutions, [*files_behind(store), *inputs(records, *variances)])
-    result = ainvstore.blup(store, records, var_effects=dict(pairs), progress=True, **chosen)
+    result = ainvstore.blup(store, records, var_effects=var_effects, progress=True, **chosen)
     result._write(output, solutions, spreadsheet_safe)
     click.echo(repr(result), err=True)
 
 
-@cli.command("r", context_settings={"ignore_unknown_options": True, "allow_interspersed_args": False})
-@click.argument("script", required=False)
+@cli.command(
+    "r",
+    context_settings={"ignore_unknown_options": True, "allow_interspersed_args": False},
+    epilog=_example("ainvstore r analysis.R herd.csv"),
+)
+@click.argument("script", type=FILE, required=False)
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
 def r_command(script: str | None, arguments: tuple[str, ...]) -> None:
     """Run an R script, or an R console, with the package attached through rpy2."""
@@ -189,8 +231,8 @@ def r_command(script: str | None, arguments: tuple[str, ...]) -> None:
     sys.exit(run_r(script, arguments))
 
 
-@cli.command("install-r")
-@click.option("--library", metavar="DIR", help="The R library.  [default: the first that can be written]")
+@cli.command("install-r", epilog=_example("ainvstore install-r"))
+@click.option("--library", type=FOLDER, metavar="DIR", help="The R library.  [default: the first that can be written]")
 def install_r(library: str | None) -> None:
     """Install the R package, so that library(ainvstore) works in any R session."""
     from ainvstore.r.installing import install

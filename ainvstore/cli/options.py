@@ -1,17 +1,27 @@
-"""Options that several commands share."""
+"""Options that several commands share. Those of reading and of the effects come from the catalogue."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 import click
 
-F = TypeVar("F", bound=Callable[..., Any])
+from ainvstore import catalogue
+from ainvstore.entries import Kind, Option
+from ainvstore.spelling import flag
+
+F = TypeVar("F", bound=Callable[..., object])
+
+# These only tell the shell what to complete. Whether a path is there is for the command to find out and to say.
+FILE = click.Path(readable=False, allow_dash=True)
+FOLDER = click.Path(readable=False, file_okay=False)
 
 
-def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+def together(decorators: Iterable[Callable[[F], F]]) -> Callable[[F], F]:
+    listed = list(decorators)
+
     def decorate(command: F) -> F:
-        for option in reversed(options):
-            command = option(command)
+        for decorator in reversed(listed):
+            command = decorator(command)
         return command
 
     return decorate
@@ -26,41 +36,55 @@ def names(*declarations: str, metavar: str, help: str, required: bool = False) -
     return click.option(*declarations, metavar=metavar, help=help, multiple=True, callback=_joined, required=required)
 
 
+def _from_catalogue(entry: Option) -> Callable[[F], F]:
+    """The function that is called checks the value and fills in the default, as it does for Python and R."""
+    name, help = flag(entry.name), entry.help
+    if entry.default is not None:
+        help += f"  [default: {entry.default}]"
+    if entry.kind is Kind.FLAG:
+        return click.option(name, is_flag=True, help=help)
+    if entry.kind is Kind.SWITCH:
+        return click.option(f"{name}/{flag('no_' + entry.name)}", default=None, help=help)
+    if entry.kind is Kind.NAMES:
+        return names(name, metavar=entry.metavar, help=help)
+    types = {Kind.WHOLE: click.INT, Kind.NUMBER: click.FLOAT}
+    kind = FILE if entry.kind.may_be_a_file else types.get(entry.kind, click.STRING)
+    return click.option(name, type=kind, metavar=entry.metavar, help=help)
+
+
+def file_form(command: F) -> F:
+    return together(map(_from_catalogue, catalogue.FILE_OPTIONS))(command)
+
+
+def pedigree_file(command: F) -> F:
+    return together(map(_from_catalogue, [*catalogue.PEDIGREE_OPTIONS, *catalogue.FILE_OPTIONS]))(command)
+
+
+def structure(command: F) -> F:
+    return together(map(_from_catalogue, catalogue.structure_options()))(command)
+
+
+def of_effects(command: F) -> F:
+    return together(map(_from_catalogue, catalogue.effect_options()))(command)
+
+
 budget = click.option(
     "--memory", metavar="SIZE", help="Memory budget, such as 1GB.  [default: half of what is allowed]"
 )
+scratch = click.option("--scratch", type=FOLDER, metavar="DIR", help="Folder for temporary files.")
 threads = click.option("--threads", type=click.IntRange(1), help="Threads to use.  [default: all cores]")
-memory = together(budget, click.option("--scratch", metavar="DIR", help="Folder for temporary files."))
-resources = together(
-    memory, threads, click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
-)
-file_form = together(
-    names("--missing", metavar="CODE,...", help="Further codes for an unknown value."),
-    click.option("--separator", metavar="CHAR", help="A character, or tab, space, comma, semicolon or bar."),
-    click.option("--encoding", metavar="NAME", help="The file's code page, such as cp1250."),
-    click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
-    click.option("--comments/--no-comments", default=None, help="Whether rows that begin with # are comments."),
-    click.option("--sheet", metavar="NAME", help="The sheet of an xlsx workbook.  [default: the first]"),
-)
-pedigree_file = together(
-    click.option("--columns", metavar="ID,SIRE,DAM", help="The three columns, by name or by number from 1."),
-    click.option("--birth", metavar="COLUMN", help="The column of birth years or dates."),
-    file_form,
-    click.option("--break-loops", is_flag=True, help="Set every link inside a loop to unknown, and list them."),
-)
-structure = together(
-    click.option("--keep", metavar="FILE", help="Keep only the animals listed in FILE, and their ancestors."),
-    click.option("--depth", type=click.IntRange(0), help="With --keep: generations of ancestors.  [default: all]"),
-    names("--groups", metavar="NAME,...", help="Parents that are unknown-parent groups; * matches any text."),
-    click.option("--group-years", type=click.IntRange(1), help="Group unknown parents by this many birth years."),
-    click.option("--metafounders", metavar="FILE", help="The metafounders' matrix, Gamma."),
-    click.option("--founders", metavar="FILE", help="The relationships among founders."),
-    click.option("--paternity", metavar="FILE", help="Candidate sires: animal, sire, probability."),
-    click.option("--clones", metavar="COLUMN", help="The column that names each animal's clone."),
-    click.option("--selfing", metavar="COLUMN", help="The column of generations of selfing."),
-    click.option("--marker-origin", metavar="SIRE,DAM", help="Columns that say which marker allele each parent gave."),
-)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+quiet = click.option("-q", "--quiet", is_flag=True, help="Show no progress and no summary.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 output = click.option(
-    "-o", "--output", required=True, metavar="FILE", help='The file to write; "-" is standard output.'
+    "-o", "--output", type=FILE, required=True, metavar="FILE", help='The file to write; "-" is standard output.'
 )
 spreadsheet_safe = click.option("--spreadsheet-safe", is_flag=True, help="Put ' before IDs that begin with = + - or @.")
+
+
+def memory(command: F) -> F:
+    return budget(scratch(command))
+
+
+def resources(command: F) -> F:
+    return memory(threads(scheduler(command)))

@@ -12,13 +12,14 @@ def _table(rows: list[tuple[str, str]]) -> str:
 def _main_facts(info: dict[str, Any]) -> list[tuple[str, str]]:
     rows = [("animals", f"{info['animals']:,}"), ("parents added", f"{info['parents_added']:,}")]
     rows += [(name, f"{info[name]:,}") for name in ("groups", "metafounders", "clones") if info[name]]
-    rows += [("generations", f"{info['generations']:,}"), ("mean F", f"{info['mean_inbreeding']:.6g}")]
-    rows += [("largest F", f"{info['max_inbreeding']:.6g}")]
-    rows += [("variants", ", ".join(info["variants"]))] * bool(info["variants"])
-    return rows + [
-        (name, f"{effect['levels']:,} levels, {effect['nonzeros']:,} cells in one triangle of the inverse")
-        for name, effect in info["effects"].items()
-    ]
+    rows.append(("generations", f"{info['generations']:,}"))
+    rows.append(("mean F", f"{info['mean_inbreeding']:.6g}"))
+    rows.append(("largest F", f"{info['max_inbreeding']:.6g}"))
+    if info["variants"]:
+        rows.append(("variants", ", ".join(info["variants"])))
+    for name, effect in info["effects"].items():
+        rows.append((name, f"{effect['levels']:,} levels, {effect['nonzeros']:,} cells in one triangle of the inverse"))
+    return rows
 
 
 def closing_summary(info: dict[str, Any]) -> str:

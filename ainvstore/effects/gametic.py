@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ainvstore.coancestry.lineage import Lineage
 from ainvstore.coancestry.methods import solve
 from ainvstore.effects.factors import Factors, Levelled, check_variances
-from ainvstore.errors import ResourceError
+from ainvstore.effects.maker import Maker
+from ainvstore.errors import ResourceError, StoreError
 from ainvstore.kernels import gametes, variance
 from ainvstore.pedigree.coded import MOST_ANIMALS, Coded
 from ainvstore.pedigree.labels import byte_matrix
@@ -48,7 +50,7 @@ def _parents(coded: Coded, space: Workspace) -> Vector:
 
 
 def _levels(coded: Coded, size: int) -> Vector:
-    width = coded["id"].dtype.itemsize + 5
+    width = coded["id"].dtype.itemsize + len(":sire")
 
     def make(low: int, high: int) -> Array:
         ids = coded["id"][coded.structure.groups + low // 2 : coded.structure.groups + (high + 1) // 2]
@@ -58,38 +60,55 @@ def _levels(coded: Coded, size: int) -> Vector:
 
 
 def _describe(coded: Coded, gamete: int) -> str:
-    animal, side = coded.describe(coded.structure.groups + gamete // 2), ("sire", "dam")[gamete % 2]
+    animal = coded.describe(coded.structure.groups + gamete // 2)
+    side = "dam" if gamete % 2 else "sire"
     return f"{coded.name}: the gamete that {animal} has from its {side}"
 
 
-def gametic(coded: Coded, inbreeding: Vector, space: Workspace) -> Levelled:
+class Gametic(Maker):
     """Schaeffer et al. (1989): d = (1 − F of the parent)/2, or 1 where the parent is unknown."""
-    parent, f = _parents(coded, space), np.asarray(inbreeding)[coded.structure.groups :]
-    d = space.fill(
-        space.vector(len(parent), np.float64), lambda low, high: gametes.gamete_variances(parent[low:high], f)
-    )
-    check_variances(d, 0, lambda gamete: _describe(coded, gamete), "that parent is fully inbred.")
-    return Levelled(GAMETIC, _levels(coded, len(parent)), GameticFactors(parent, None, d))
+
+    def make(self, inbreeding: Vector, mendelian: Vector) -> Levelled:
+        coded, space = self.coded, self.space
+        parent = _parents(coded, space)
+        of_animals = np.asarray(inbreeding)[coded.structure.groups :]
+        d = space.fill(
+            space.vector(len(parent), np.float64),
+            lambda low, high: gametes.gamete_variances(parent[low:high], of_animals),
+        )
+        check_variances(d, 0, lambda gamete: _describe(coded, gamete), "that parent is fully inbred.")
+        return Levelled(self.name, _levels(coded, len(parent)), GameticFactors(parent, None, d))
+
+    @staticmethod
+    def levels_of_records(name: str, levels: Array, coded: Coded, rows: Array, space: Workspace) -> list[Array]:
+        """A record has both of its animal's gametes."""
+        if len(levels) != 2 * (len(coded) - coded.structure.groups):
+            raise StoreError(f"{coded.name} is damaged: the effect {name} must have two levels for each animal")
+        paternal = 2 * (rows - coded.structure.groups)
+        return [paternal, paternal + 1]
 
 
-def marked_qtl(coded: Coded, recombination: float, space: Workspace) -> Levelled:
+class MarkedQtl(Gametic):
     """Fernando and Grossman (1989): d = 2ρ(1 − ρ)(1 − f), where f is the chance, given the markers, that the
     parent's two alleles are identical by descent. The gametes form a pedigree, whose inbreeding gives f."""
-    parent = _parents(coded, space)
-    chances = np.array([0.5, 1 - recombination, recombination])
 
-    def column(dtype: type, make: Callable[[int, int], Array]) -> Vector:
-        return space.fill(space.vector(len(parent), dtype), make)
+    def make(self, inbreeding: Vector, mendelian: Vector) -> Levelled:
+        coded, space, rate = self.coded, self.space, self.options["recombination"]
+        parent = _parents(coded, space)
+        share_by_origin = np.array([0.5, 1 - rate, rate])  # unknown, paternal, maternal
 
-    def shares(low: int, high: int) -> Array:
-        origins = _by_gamete(coded, "sire_origin", "dam_origin", low, high)
-        return np.where(parent[low:high] >= 0, chances[origins], 0.0)
+        def column(dtype: DTypeLike, make: Callable[[int, int], Array]) -> Vector:
+            return space.fill(space.vector(len(parent), dtype), make)
 
-    share = column(np.float64, shares)
-    maternal = column(np.int32, lambda a, b: parent[a:b] + (parent[a:b] >= 0))
-    generation = column(np.int32, lambda a, b: _by_gamete(coded, "generation", "generation", a, b))
-    kind = column(np.int8, lambda a, b: np.where(parent[a:b] >= 0, variance.GAMETE, variance.SELFED))
-    d = solve(Lineage(parent, maternal, generation, (kind, share), uneven_dams=True), space)[1]
-    cause = f"at a recombination rate of {recombination:g} it is a copy of its parent's allele. Use a rate above 0."
-    check_variances(d, 0, lambda gamete: _describe(coded, gamete), cause)
-    return Levelled(MARKED, _levels(coded, len(parent)), GameticFactors(parent, share, d))
+        def shares(low: int, high: int) -> Array:
+            origins = _by_gamete(coded, "sire_origin", "dam_origin", low, high)
+            return np.where(parent[low:high] >= 0, share_by_origin[origins], 0.0)
+
+        share = column(np.float64, shares)
+        maternal = column(np.int32, lambda low, high: np.where(parent[low:high] >= 0, parent[low:high] + 1, -1))
+        generation = column(np.int32, lambda low, high: _by_gamete(coded, "generation", "generation", low, high))
+        kind = column(np.int8, lambda low, high: np.where(parent[low:high] >= 0, variance.GAMETE, variance.SELFED))
+        _, d = solve(Lineage(parent, maternal, generation, (kind, share), uneven_dams=True), space)
+        cause = f"at a recombination rate of {rate:g} it is a copy of its parent's allele. Use a rate above 0."
+        check_variances(d, 0, lambda gamete: _describe(coded, gamete), cause)
+        return Levelled(self.name, _levels(coded, len(parent)), GameticFactors(parent, share, d))

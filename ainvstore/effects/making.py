@@ -1,69 +1,90 @@
-"""The effects by name."""
+"""From a request for effects, by name or as the user's own, to their levels and factors."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
-from ainvstore.effects import gametic, interactions
+from ainvstore import catalogue
 from ainvstore.effects.factors import Levelled
+from ainvstore.effects.maker import Maker
+from ainvstore.entries import EffectEntry
 from ainvstore.errors import UsageError
 from ainvstore.pedigree.coded import Coded
+from ainvstore.reading.option_checks import check_values, given
 from ainvstore.spelling import option
-from ainvstore.store.schema import ADDITIVE
+from ainvstore.variants.applying import names_that_change_a
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.vectors import Vector
+from ainvstore.workspace.vectors import Array, Vector
 
-NAMES = (ADDITIVE, gametic.GAMETIC, gametic.MARKED, interactions.DOMINANCE, interactions.SQUARED)
+_OWN_NAME = re.compile(r"[A-Za-z][\w-]{0,63}", re.ASCII)
 
 
-def check_request(effects: Sequence[str | Levelled], recombination: float | None) -> None:
+def _check_name(effect: str | Levelled) -> None:
+    known = catalogue.effect_names()
+    if isinstance(effect, str):
+        if effect not in known:
+            raise UsageError(
+                f"there is no effect {effect!r}; the effects are {', '.join(known)}, or NAME=FILE for your own"
+            )
+    elif effect.name in (*known, "permanent") or not _OWN_NAME.fullmatch(effect.name):
+        raise UsageError(f"an effect of your own needs a new name of letters, digits, - and _, not {effect.name!r}")
+
+
+def check_request(effects: Sequence[str | Levelled], options: Mapping[str, object]) -> None:
+    """`options` are those of the effects. Each must come with its effect, and an effect with those that it needs."""
     names = [effect if isinstance(effect, str) else effect.name for effect in effects]
     for effect, name in zip(effects, names, strict=True):
         if names.count(name) > 1:
             raise UsageError(f"the effect {name} is asked for twice")
-        if isinstance(effect, str) and name not in NAMES:
-            raise UsageError(
-                f"there is no effect {name!r}; the effects are {', '.join(NAMES)}, or NAME=FILE for your own"
-            )
-        if not isinstance(effect, str) and (
-            name in (*NAMES, "permanent") or not re.fullmatch(r"[A-Za-z][\w-]{0,63}", name, re.ASCII)
-        ):
-            raise UsageError(f"an effect of your own needs a new name of letters, digits, - and _, not {name!r}")
-    if (gametic.MARKED in names) != (recombination is not None):
-        raise UsageError(f"{option('effects', gametic.MARKED)} and {option('recombination')} go together")
-    if recombination is not None and not 0 <= recombination <= 0.5:
-        raise UsageError(f"the recombination rate must be from 0 to 0.5, not {recombination}")
+        _check_name(effect)
+    check_values(options, catalogue.effect_options())
+    present = given(options)
+    taken = {own.name for entry in catalogue.EFFECTS if entry.name in names for own in entry.options}
+    for entry in catalogue.EFFECTS:
+        for own in entry.options:
+            is_needed = entry.name in names and own.default is None and not own.columns
+            if (is_needed and own.name not in present) or own.name in present - taken:
+                raise UsageError(f"the effect {entry.name} and {option(own.name)} go together")
 
 
 def require_plain(name: str, coded: Coded) -> None:
-    for variant in sorted(set(coded.variants()) - {"groups", "clones"}):
+    if others := names_that_change_a(coded):
+        allowed = " or ".join(entry.name for entry in catalogue.VARIANTS if entry.leaves_a_plain)
         raise UsageError(
-            f"{name} is defined for a plain pedigree, or one with groups or clones, and not with {option(variant)}"
+            f"{name} is defined for a plain pedigree, or one with {allowed}, and not with {option(others[0])}"
         )
 
 
+def _require_columns(entry: EffectEntry, coded: Coded) -> None:
+    for own in entry.options:
+        if any(column.name not in coded.columns for column in own.columns):
+            needed = option(own.name, own.metavar)
+            raise UsageError(f"the effect {entry.name} needs {needed} when the pedigree is read. {own.help}")
+
+
 def prepare(
-    effect: str | Levelled, coded: Coded, recombination: float | None, space: Workspace
+    effect: str | Levelled, coded: Coded, options: Mapping[str, Any], space: Workspace
 ) -> Callable[[Vector, Vector], Levelled]:
     """Refuse now what cannot be done, and return the function that makes the effect from F and d."""
     if not isinstance(effect, str):
         return lambda *_: effect
+    entry = catalogue.effect(effect)
+    assert entry is not None
     require_plain(effect, coded)
-    if effect == gametic.MARKED and "sire_origin" not in coded.columns:
-        raise UsageError(
-            f"the effect {effect} needs {option('marker_origin', 'SIRE,DAM')}, "
-            "the columns that say which allele was passed on"
-        )
-    plan = None
-    if effect in (interactions.DOMINANCE, interactions.SQUARED):
-        with space.progress.stage(effect):
-            plan = interactions.Interaction(effect, coded, space)
+    _require_columns(entry, coded)
+    values = {own.name: own.default for own in entry.options if not own.columns}
+    values |= {name: options[name] for name in values if options.get(name) is not None}
+    maker: Maker = entry.load()(effect, coded, values, space)
 
     def make(inbreeding: Vector, mendelian: Vector) -> Levelled:
         with space.progress.stage(effect):
-            if plan is not None:
-                return plan.build(inbreeding, mendelian)
-            if effect == gametic.MARKED and recombination is not None:
-                return gametic.marked_qtl(coded, recombination, space)
-            return gametic.gametic(coded, inbreeding, space)
+            return maker.make(inbreeding, mendelian)
 
     return make
+
+
+def levels_of_records(name: str, levels: Array, coded: Coded, rows: Array, space: Workspace) -> list[Array]:
+    """Do as the `Maker` of a stored effect says. An effect of the user's own has a level for each animal."""
+    entry = catalogue.effect(name)
+    maker: type[Maker] = Maker if entry is None else entry.load()
+    return maker.levels_of_records(name, levels, coded, rows, space)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ainvstore.pedigree.coded import NO_SHARE
+from ainvstore.pedigree.structure import NO_SHARE
 from ainvstore.workspace.vectors import Array
 
 

@@ -1,7 +1,6 @@
 """Putting parents first, and naming the loops that prevent it."""
 
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
@@ -109,8 +108,7 @@ def _break_loops(coded: Coded, parents: Array, space: Workspace, findings: Findi
     paternity = coded.structure.paternity
     doubted = {(animal, parent) for loop in loops for animal, role, parent in loop if role == "candidate sire"}
     stays = np.array([pair not in doubted for pair in paternity[["animal", "sire"]].tolist()], bool)
-    structure = replace(coded.structure, paternity=paternity[stays])
-    return replace(coded.with_columns(**columns), structure=structure)
+    return coded.with_columns(**columns).with_table("paternity", paternity[stays])
 
 
 def without_loops(coded: Coded, space: Workspace, findings: Findings) -> Coded:

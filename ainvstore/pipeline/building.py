@@ -1,22 +1,24 @@
 """From a pedigree to a store."""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ainvstore import notes
+from ainvstore.catalogue import ADDITIVE
 from ainvstore.coancestry.methods import check_method
 from ainvstore.effects import making
-from ainvstore.effects.additive import check_invertible, inbreeding_and_variance
+from ainvstore.effects.additive import check_invertible
 from ainvstore.effects.factors import Levelled
 from ainvstore.errors import StoreError
-from ainvstore.options import ReadOptions
+from ainvstore.options import ReadOptions, TableSource
 from ainvstore.outputs.guard import STORE, Output, Protected, guard
 from ainvstore.paths import PathName, file_digest, is_hdf5, is_plain_file
-from ainvstore.pedigree.coded import Coded, Structure
+from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.problems import Findings
+from ainvstore.pedigree.structure import Structure
 from ainvstore.pipeline import provenance
 from ainvstore.pipeline.checkpoints import Checkpoints, Stage
 from ainvstore.pipeline.job import Resources, job, load_libraries, resolve_target
@@ -24,14 +26,33 @@ from ainvstore.pipeline.storing import Contents, store_all
 from ainvstore.reading import steps
 from ainvstore.reading.option_checks import given, validate
 from ainvstore.spelling import option
-from ainvstore.store import history, schema
+from ainvstore.store import history
 from ainvstore.store.reader import files_behind, open_reader
+from ainvstore.variants.applying import inbreeding_and_variance
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Vector
 
 
-def _read(source: Any, options: ReadOptions, space: Workspace, stack: ExitStack) -> tuple[Coded, str | None]:
+@dataclass(frozen=True)
+class Request:
+    source: Coded | TableSource
+    options: ReadOptions
+    method: str
+    effects: Sequence[str | Levelled]
+    effect_options: Mapping[str, object]
+
+    def described(self) -> dict[str, Any]:
+        """Return what a repeated run must match to take up this one's pedigree and inbreeding."""
+        chosen = {name: value for name, value in self.options.items() if name in given(self.options)}
+        return provenance.describe_options(chosen | {"method": self.method})
+
+    def effect_files(self) -> tuple[Protected, ...]:
+        return tuple(file for effect in self.effects if isinstance(effect, Levelled) for file in effect.files)
+
+
+def _read(request: Request, space: Workspace, stack: ExitStack) -> tuple[Coded, str | None]:
     """Return the sorted pedigree of any source, and a text file's digest."""
+    source, options = request.source, request.options
     if isinstance(source, Coded):
         return steps.adapt(source, options, space), None
     if is_hdf5(source):
@@ -43,59 +64,89 @@ def _read(source: Any, options: ReadOptions, space: Workspace, stack: ExitStack)
         return steps.arrange(coded, options, space, findings), digest
 
 
-def _pedigree_stage(
-    source: Any, options: ReadOptions, request: dict[str, Any], target: Path, saved: Checkpoints
-) -> Stage:
-    space, before = saved.space, saved.facts("pedigree")
-    comparable = before is not None and before["request"] == request
-    if before and comparable and provenance.can_resume(source, options):
-        stage = saved.load("pedigree") if before["sha256"] == file_digest(source) else None
-        if stage is not None:
-            notes.note("resuming: the pedigree is already read and sorted")
-            for level, text in before["notes"]:
-                notes.say(level, text)
-            return stage
+def _resumed_pedigree(request: Request, before: dict[str, Any], saved: Checkpoints) -> Stage | None:
+    """Take up the sorted pedigree of an earlier run, if the digests of the files show that it is this one."""
+    source = request.source
+    if not (is_plain_file(source) and provenance.can_resume(source, request.options)):
+        return None
+    stage = saved.load("pedigree") if before["sha256"] == file_digest(source) else None
+    if stage is not None:
+        notes.note("resuming: the pedigree is already read and sorted")
+        for level, text in before["notes"]:
+            notes.say(level, text)
+    return stage
+
+
+def _digests(request: Request, coded: Coded, of_text: str | None) -> dict[str, str]:
+    """Return `sha256`, which the store shows, and `content`, which tells whether earlier results still hold."""
+    if of_text is not None and provenance.can_resume(request.source, request.options):
+        return {"sha256": of_text, "content": of_text}
+    content = provenance.pedigree_digest(coded)
+    if is_plain_file(request.source):
+        return {"sha256": file_digest(request.source), "content": content}
+    return {"sha256": of_text or content, "content": content}
+
+
+def _pedigree_stage(request: Request, target: Path, saved: Checkpoints) -> Stage:
+    space, described = saved.space, request.described()
+    before = saved.facts("pedigree")
+    if before is not None and before["request"] != described:
+        before = None
+    if before is not None and (stage := _resumed_pedigree(request, before, saved)):
+        return stage
     with ExitStack() as stack, notes.record() as said:
-        coded, digest = _read(source, options, space, stack)
+        coded, digest = _read(request, space, stack)
         with space.progress.stage("ordering"):
-            if digest is None or not provenance.can_resume(source, options):
-                content = provenance.pedigree_digest(coded)
-                digest = file_digest(source) if is_plain_file(source) else digest or content
-            else:
-                content = digest
-            if not (before and comparable and before["content"] == content):
-                saved.clear()
             facts: dict[str, Any] = {
-                "request": request,
-                "sha256": digest,
-                "content": content,
+                **_digests(request, coded, digest),
+                "request": described,
                 "notes": said[: provenance.MOST_NOTES],
+                "name": coded.name,
+                "unit": coded.unit,
+                "added": coded.added,
+                "origin": history.describe_origin(coded.origin, target),
             }
-            facts |= {"name": coded.name, "unit": coded.unit, "added": coded.added}
-            facts["origin"] = history.describe_origin(coded.origin, target)
+            if before is None or before["content"] != facts["content"]:
+                saved.clear()
             return saved.save("pedigree", coded.with_columns(line=None).columns, coded.structure, facts)
 
 
-def _inbreeding_stage(coded: Coded, method: str, saved: Checkpoints) -> list[Vector]:
+def _inbreeding_stage(coded: Coded, method: str, saved: Checkpoints) -> tuple[Vector, Vector]:
     with saved.space.progress.stage("inbreeding"):
         stage = saved.load("inbreeding")
         if stage is None:
-            results = dict(zip(schema.RESULTS, inbreeding_and_variance(coded, saved.space, method), strict=True))
-            stage = saved.save("inbreeding", results, Structure(), {})
+            inbreeding, mendelian = inbreeding_and_variance(coded, saved.space, method)
+            stage = saved.save("inbreeding", {"inbreeding": inbreeding, "mendelian": mendelian}, Structure(), {})
             saved.clear("pedigree", "inbreeding")
         else:
             notes.note("resuming: inbreeding is already computed")
-        check_invertible(coded, stage.columns["mendelian_variance"])
-    return [stage.columns[name] for name in schema.RESULTS]
+        check_invertible(coded, stage.columns["mendelian"])
+    return stage.columns["inbreeding"], stage.columns["mendelian"]
 
 
-def _guard_target(source: Any, path: PathName, options: ReadOptions, own_files: tuple[Protected, ...]) -> None:
+def _provenance(
+    request: Request, facts: dict[str, Any], effects: Sequence[Levelled], target: Path
+) -> history.Provenance:
+    of_effects = provenance.describe_options({"effects": [effect.name for effect in effects], **request.effect_options})
+    return {
+        "version": facts["request"]["version"],
+        "options": facts["request"]["options"] | of_effects["options"],
+        "source": Path(facts["name"]).name,
+        "sha256": facts["sha256"],
+        "notes": facts["notes"],
+        "files": facts["origin"]["files"] + history.describe_files(request.effect_files(), target),
+        "reading": facts["origin"]["reading"],
+    }
+
+
+def _guard_target(request: Request, path: PathName) -> None:
     """A store may be built again in its own place, but never in that of a file that it comes from."""
+    source = request.source
     sources = source.origin.files if isinstance(source, Coded) else files_behind(source)
     if is_plain_file(source) and not is_hdf5(source):
         sources = tuple(file._replace(role="the pedigree itself") for file in sources)
-    protected = [file for file in (*sources, *steps.side_files(options), *own_files) if not is_hdf5(file.path)]
-    guard([Output(path, STORE)], protected)
+    read = (*sources, *steps.side_files(request.options), *request.effect_files())
+    guard([Output(path, STORE)], [file for file in read if not is_hdf5(file.path)])
 
 
 def _refuse_existing(target: Path, force: bool) -> None:
@@ -103,44 +154,24 @@ def _refuse_existing(target: Path, force: bool) -> None:
         raise StoreError(f"{target} exists; pass {option('force', True)} to replace it")
 
 
-def build_store(
-    source: Any,
-    path: str | os.PathLike[str],
-    options: ReadOptions,
-    resources: Resources,
-    force: bool,
-    method: str,
-    effects: Sequence[str | Levelled],
-    recombination: float | None,
-) -> Path:
-    validate(options)
-    check_method(method)
-    making.check_request(effects, recombination)
+def build_store(request: Request, path: PathName, resources: Resources, force: bool) -> Path:
+    validate(request.options)
+    check_method(request.method)
+    making.check_request(request.effects, request.effect_options)
     target = resolve_target(path)
-    effect_files = tuple(file for effect in effects if isinstance(effect, Levelled) for file in effect.files)
-    _guard_target(source, path, options, effect_files)
+    _guard_target(request, path)
     _refuse_existing(target, force)
     with job(target, resources) as space:
         _refuse_existing(target, force)  # another run may have ended while this one started
         load_libraries(space)
-        chosen = {name: value for name, value in options.items() if name in given(options)}
-        saved, request = Checkpoints(space), provenance.describe_options(chosen | {"method": method})
-        stage = _pedigree_stage(source, options, request, target, saved)
-        facts = stage.facts
-        coded = Coded(stage.columns, facts["name"], facts["unit"], facts["added"], stage.structure)
-        makers = [
-            making.prepare(effect, coded, recombination, space) for effect in effects if effect != schema.ADDITIVE
-        ]
-        inbreeding, mendelian = _inbreeding_stage(coded, method, saved)
+        saved = Checkpoints(space)
+        stage = _pedigree_stage(request, target, saved)
+        coded = Coded(stage.columns, stage.facts["name"], stage.facts["unit"], stage.facts["added"], stage.structure)
+        further = [effect for effect in request.effects if effect != ADDITIVE]
+        makers = [making.prepare(effect, coded, request.effect_options, space) for effect in further]
+        inbreeding, mendelian = _inbreeding_stage(coded, request.method, saved)
         space.kept = None  # an effect with waves of its own must not take them for those of inbreeding
-        made = [make(inbreeding, mendelian) for make in makers]
-        asked = provenance.describe_options(
-            {"effects": [effect.name for effect in made], "recombination": recombination}
-        )
-        origin = {"source": Path(facts["name"]).name, "sha256": facts["sha256"], "notes": facts["notes"]}
-        described = {**request, "options": request["options"] | asked["options"], **origin}
-        described |= facts["origin"] | {
-            "files": facts["origin"]["files"] + history.describe_files(effect_files, target)
-        }
-        store_all(target, Contents(coded, inbreeding, mendelian, made, described), space)
+        effects = [make(inbreeding, mendelian) for make in makers]
+        described = _provenance(request, stage.facts, effects, target)
+        store_all(target, Contents(coded, inbreeding, mendelian, effects, described), space)
     return target

@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ainvstore.pedigree.coded import Structure
+from ainvstore.pedigree.structure import Structure
 from ainvstore.store import schema
 from ainvstore.store.files import new_file
 from ainvstore.workspace.space import Workspace

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
 import numpy as np
 
@@ -21,11 +21,18 @@ from ainvstore.workspace.budget import Budget
 from ainvstore.workspace.progress import STARTING, Progress
 from ainvstore.workspace.space import Workspace, scratch_folder
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+#: The address of a dask.distributed scheduler, or a client of one. None takes the active client, if there is one.
+Scheduler: TypeAlias = "str | Client | None"
+_PATIENCE = 15  # seconds for a scheduler to answer
+
 
 class Resources(TypedDict, total=False):
     memory: str | float | None
     threads: int | None
-    scheduler: Any
+    scheduler: Scheduler
     scratch: str | os.PathLike[str] | None
     progress: bool
 
@@ -57,8 +64,36 @@ def _exists(path: str) -> bool:
     return os.path.exists(path)
 
 
+def _connect(scheduler: Scheduler, stack: ExitStack) -> "Client | None":
+    import distributed
+
+    if scheduler is None:
+        try:
+            return distributed.default_client()
+        except ValueError:  # there is none
+            return None
+    if not isinstance(scheduler, str):
+        return scheduler
+    try:
+        return stack.enter_context(distributed.Client(scheduler, timeout=_PATIENCE, set_as_default=False))
+    except (OSError, ValueError) as error:
+        raise ResourceError(f"no dask scheduler answers at {scheduler} ({error})") from None
+
+
+def _require_workers(client: "Client", folder: Path) -> None:
+    if not client.nthreads():
+        notes.note("waiting for the cluster's first worker")
+        client.wait_for_workers(1)
+    mark = folder / "shared"
+    mark.touch()
+    if not client.submit(_exists, str(mark), pure=False).result():
+        raise ResourceError(
+            f"the workers cannot see {folder}; give {option('scratch')} a folder that all machines share"
+        )
+
+
 @contextmanager
-def _cluster(scheduler: Any, folder: Path) -> Iterator[Any]:
+def _cluster(scheduler: Scheduler, folder: Path) -> Iterator["Client | None"]:
     """Yield a client for `scheduler`, or the active client, or None."""
     if scheduler is None and "distributed" not in sys.modules:
         yield None
@@ -68,24 +103,9 @@ def _cluster(scheduler: Any, folder: Path) -> Iterator[Any]:
     except ImportError:
         raise UsageError(f"{option('scheduler')} needs dask.distributed: pip install distributed") from None
     with ExitStack() as stack:
-        client = scheduler
-        if scheduler is None:
-            with suppress(ValueError):
-                client = distributed.default_client()
-        elif isinstance(scheduler, str):
-            try:
-                client = stack.enter_context(distributed.Client(scheduler, timeout=15, set_as_default=False))
-            except (OSError, ValueError) as error:
-                raise ResourceError(f"no dask scheduler answers at {scheduler} ({error})") from None
+        client = _connect(scheduler, stack)
         if client is not None:
-            if not client.nthreads():
-                notes.note("waiting for the cluster's first worker")
-                client.wait_for_workers(1)
-            (mark := folder / "shared").touch()
-            if not client.submit(_exists, str(mark), pure=False).result():
-                raise ResourceError(
-                    f"the workers cannot see {folder}; give {option('scratch')} a folder that all machines share"
-                )
+            _require_workers(client, folder)
         try:
             yield client
         except (distributed.KilledWorker, distributed.CancelledError) as error:
@@ -114,32 +134,38 @@ def resolve_target(path: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
+def _folders(target: Path, work: Path) -> Iterator[tuple[Path, Path]]:
+    """Yield an empty folder for temporary files, and one for checkpoints that may hold an earlier run's."""
+    temporary, kept = work / "temporary", work / "kept"
+    resumable = False
+    try:
+        shutil.rmtree(temporary, ignore_errors=True)
+        beside(target, "partial").unlink(missing_ok=True)
+        for folder in (temporary, kept):
+            folder.mkdir(parents=True, exist_ok=True)
+        yield temporary, kept
+    except BaseException as error:
+        resumable = not isinstance(error, AinvstoreError) and kept.is_dir() and any(kept.glob("*.json"))
+        raise
+    finally:
+        beside(target, "partial").unlink(missing_ok=True)
+        shutil.rmtree(temporary if resumable else work, ignore_errors=True)
+
+
+@contextmanager
 def job(target: Path, resources: Resources) -> Iterator[Workspace]:
     """Yield a workspace on disk. Its checkpoints outlive an interruption or a failing disk, and nothing else."""
     budget = Budget.of(resources.get("memory"), resources.get("threads"))
     work = _work_folder(target, scratch_folder(resources.get("scratch")))
-    temporary, kept = work / "temporary", work / "kept"
+    progress = Progress(resources.get("progress", False))
     try:
-        with _lock(target):
-            resumable = False
-            try:
-                shutil.rmtree(temporary, ignore_errors=True)
-                beside(target, "partial").unlink(missing_ok=True)
-                for folder in (temporary, kept):
-                    folder.mkdir(parents=True, exist_ok=True)
-                with (
-                    _cluster(resources.get("scheduler"), temporary) as client,
-                    Workspace(
-                        budget, temporary, kept=kept, client=client, progress=Progress(resources.get("progress", False))
-                    ) as space,
-                ):
-                    yield space
-            except BaseException as error:
-                resumable = not isinstance(error, AinvstoreError) and kept.is_dir() and any(kept.glob("*.json"))
-                raise
-            finally:
-                beside(target, "partial").unlink(missing_ok=True)
-                shutil.rmtree(temporary if resumable else work, ignore_errors=True)
+        with (
+            _lock(target),
+            _folders(target, work) as (temporary, kept),
+            _cluster(resources.get("scheduler"), temporary) as client,
+            Workspace(budget, temporary, kept=kept, client=client, progress=progress) as space,
+        ):
+            yield space
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise StoreError(

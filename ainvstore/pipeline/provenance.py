@@ -9,7 +9,7 @@ from typing import Any
 from ainvstore._version import __version__
 from ainvstore.paths import file_digest, is_plain_file
 from ainvstore.pedigree.coded import Coded
-from ainvstore.reading.option_checks import FILE_OPTIONS
+from ainvstore.reading.option_checks import file_options
 from ainvstore.workspace.vectors import as_bytes, chunks
 
 MOST_NOTES = 200  # that a store keeps
@@ -29,7 +29,7 @@ def describe_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options as JSON values; a file that an option names comes with its digest."""
     described: dict[str, Any] = {}
     for name, value in options.items():
-        if name in FILE_OPTIONS and value is not None:
+        if name in file_options() and value is not None:
             described[name] = (
                 {"file": os.fspath(value), "sha256": file_digest(value)} if is_plain_file(value) else "a table"
             )
@@ -41,5 +41,5 @@ def describe_options(options: Mapping[str, Any]) -> dict[str, Any]:
 def can_resume(source: Any, options: Mapping[str, Any]) -> bool:
     """Say whether the input is known to be the same from the digests of files alone."""
     return is_plain_file(source) and all(
-        options.get(name) is None or is_plain_file(options[name]) for name in FILE_OPTIONS
+        options.get(name) is None or is_plain_file(options[name]) for name in file_options()
     )

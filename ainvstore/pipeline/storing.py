@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ainvstore.catalogue import ADDITIVE
 from ainvstore.effects.additive import additive_factors
 from ainvstore.effects.assembler import Earlier, assemble
 from ainvstore.effects.factors import SUM_BLOCK, Levelled
@@ -57,7 +58,7 @@ def store_all(
     `release` closes the old store, which Windows would not replace while it is open.
     """
     coded = contents.coded
-    additive = Levelled(schema.ADDITIVE, coded["id"], additive_factors(coded, contents.mendelian))
+    additive = Levelled(ADDITIVE, coded["id"], additive_factors(coded, contents.mendelian))
     with replacing(target, earlier is not None) as file:
         writer, first = Writer(file, space), 0 if earlier is None else earlier.first
         with space.progress.stage("storing"):
@@ -72,6 +73,8 @@ def store_all(
                     assemble(effect.factors, space, inverse.add, earlier)
         created = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         seconds = {name: round(time, 3) for name, time in space.progress.seconds.items()}
-        version = schema.lowest_version(coded.structure, has_undo=contents.undo is not None)
+        version = schema.lowest_version(
+            coded, [effect.name for effect in contents.effects], has_undo=contents.undo is not None
+        )
         writer.finish(summary, {**contents.provenance, "created": created, "seconds": seconds}, version)
         release()

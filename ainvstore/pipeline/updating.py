@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ainvstore import notes
+from ainvstore import catalogue, notes
 from ainvstore._version import __version__
+from ainvstore.catalogue import ADDITIVE
 from ainvstore.coancestry.lineage import Lineage
 from ainvstore.coancestry.methods import solve
-from ainvstore.effects import gametic, interactions, making
+from ainvstore.effects import making
 from ainvstore.effects.additive import check_invertible
 from ainvstore.effects.assembler import Earlier
 from ainvstore.errors import StoreError, UsageError
-from ainvstore.options import ReadOptions
+from ainvstore.options import ReadOptions, TableSource
 from ainvstore.paths import PathName, is_hdf5
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.ordering import generations_in_order
-from ainvstore.pedigree.origin import FORM_OPTIONS, Origin
+from ainvstore.pedigree.origin import Origin
 from ainvstore.pedigree.problems import Findings
 from ainvstore.pedigree.undoing import Undo, take_back
 from ainvstore.pipeline import provenance
@@ -38,20 +39,22 @@ from ainvstore.store.writer import stored_type
 from ainvstore.tables.opening import open_source
 from ainvstore.updating.merging import merge, with_stale_descendants
 from ainvstore.updating.stored_options import with_stored_options
+from ainvstore.variants import applying
 from ainvstore.wording import count
 from ainvstore.workspace.progress import Progress
 from ainvstore.workspace.space import Workspace, temporary
 from ainvstore.workspace.vectors import Computed, Vector, chunks, joined
 
 _ANIMAL_BYTES = 300  # with this much room for each animal, an update needs no scratch files
-_CARRIED = (schema.ADDITIVE, gametic.GAMETIC, interactions.DOMINANCE, interactions.SQUARED)
+_ID_COPIES = 3
+_SMALLEST_CHUNK_SHARE = 64  # a store whose chunks are this many times too small for its new size is written anew
 
 
 @dataclass(frozen=True)
 class Request:
     """The changes to bring in, or None to take the last ones back."""
 
-    source: Any
+    source: Coded | TableSource | None
     options: ReadOptions
     force: bool
 
@@ -69,11 +72,12 @@ class _Plan:
 
 
 def _refuse_what_needs_a_rebuild(reader: Reader, options: ReadOptions) -> None:
-    validate(options)
-    beyond = sorted(given(options) - {*FORM_OPTIONS, "break_loops"})
+    beyond = [entry.name for entry in catalogue.structure_options() if entry.name in given(options)]
     if beyond:
         raise UsageError(f"an update cannot apply {option(beyond[0])}; a rebuild is needed")
-    blocking = [*reader.coded().variants(), *(name for name in reader.effects if name not in _CARRIED)]
+    validate(options)
+    carried = [ADDITIVE, *(entry.name for entry in catalogue.EFFECTS if entry.can_be_updated)]
+    blocking = [*applying.names_in(reader.coded()), *(name for name in reader.effects if name not in carried)]
     if blocking:
         raise StoreError(
             f"{reader.path} has {', '.join(blocking)}, which an update cannot carry along: a rebuild is needed. "
@@ -86,11 +90,12 @@ def _changes_read_already(source: Coded | PathName, options: ReadOptions, space:
         given = source if isinstance(source, Coded) else stack.enter_context(open_reader(source)).coded()
         given = steps.adapt(given, options, space)
         changes = given.with_columns(**{name: space.copy(vector) for name, vector in given.columns.items()})
-    if changes.variants():
-        raise UsageError(f"an update cannot bring in {', '.join(changes.variants())}; a rebuild is needed")
+    if applying.names_in(changes):
+        raise UsageError(f"an update cannot bring in {', '.join(applying.names_in(changes))}; a rebuild is needed")
     if "line" not in changes.columns:  # a store does not say which founders had no row, so none counts as one
         rows = np.arange(1, len(changes) + 1)
-        changes = changes.with_columns(line=rows * (np.maximum(changes["sire"][:], changes["dam"][:]) >= 0))
+        has_a_parent = np.maximum(changes["sire"][:], changes["dam"][:]) >= 0
+        changes = changes.with_columns(line=np.where(has_a_parent, rows, 0))
     return replace(changes, origin=Origin(changes.origin.files))
 
 
@@ -123,7 +128,7 @@ def _plan_update(request: Request, reader: Reader, space: Workspace) -> _Plan:
     with notes.record() as said:
         changes, digest = _read_changes(request, old, space)
         width = max(old["id"].dtype.itemsize, changes["id"].dtype.itemsize)
-        roomy = (_ANIMAL_BYTES + 3 * width) * (len(old) + len(changes)) < space.budget.tables
+        roomy = (_ANIMAL_BYTES + _ID_COPIES * width) * (len(old) + len(changes)) < space.budget.tables
         space.in_memory = roomy and space.client is None and len(reader.effects) == 1
         old = old.with_columns(inbreeding=reader.column("inbreeding"))
         merged = merge(old, changes, space, break_loops=request.options.get("break_loops", False), force=request.force)
@@ -136,7 +141,8 @@ def _plan_update(request: Request, reader: Reader, space: Workspace) -> _Plan:
         f"{count(merged.added, 'animal')} added, {merged.corrected:,} with corrected parents; "
         f"inbreeding is computed for {report['recomputed']:,} of {len(coded):,}"
     )
-    warnings = [item for item in said if item[0] == "warning"][: max(provenance.MOST_NOTES - len(before["notes"]), 0)]
+    warnings = [(level, text) for level, text in said if level == "warning"]
+    del warnings[max(provenance.MOST_NOTES - len(before["notes"]), 0) :]
     files = history.describe_files(changes.origin.files, reader.path)
     entry = report | {"sha256": digest, "files": files, "warnings": len(warnings), "version": __version__}
     after = before | {"notes": [*before["notes"], *warnings], "updates": [*before.get("updates", ()), entry]}
@@ -194,12 +200,12 @@ def _earlier(plan: _Plan, reader: Reader, space: Workspace) -> Earlier | None:
         return None
     coded, ids = plan.coded, reader.column("id")
     wide_enough = stored_type(coded["id"].dtype) == ids.dtype
-    chunks_large_enough = 64 * ids.dataset.chunks[0] >= schema.chunk_rows(ids.dtype, len(coded))
+    chunks_large_enough = _SMALLEST_CHUNK_SHARE * ids.dataset.chunks[0] >= schema.chunk_rows(ids.dtype, len(coded))
     if not (wide_enough and chunks_large_enough):
         return None
     parents = (coded[role][low:high] for role in ("sire", "dam") for low, high in space.spans(len(coded), len(ids)))
-    first, inverse = min(int(p[p >= 0].min(initial=len(ids))) for p in parents), reader.inverse(schema.ADDITIVE)
-    inverse.rows(max(first - 1, 0), first + (first < len(ids)))  # the writer trusts the offset at which it goes on
+    first, inverse = min(int(p[p >= 0].min(initial=len(ids))) for p in parents), reader.inverse(ADDITIVE)
+    inverse.rows(max(first - 1, 0), min(first + 1, len(ids)))  # the writer trusts the offset at which it goes on
     return Earlier(inverse, first)
 
 
@@ -231,7 +237,7 @@ def update_store(path: PathName, request: Request, resources: Resources) -> Path
         plan = _plan(request, reader, space)
         if plan.only_added and len(plan.coded) == reader.rows:
             return target
-        makers = [making.prepare(name, plan.coded, None, space) for name in reader.effects[1:]]
+        makers = [making.prepare(name, plan.coded, reader.provenance["options"], space) for name in reader.effects[1:]]
         with space.progress.stage("inbreeding"):
             inbreeding, mendelian = _inbreeding(plan, reader, space)
         earlier = None if copy is None else _earlier(plan, reader, space)

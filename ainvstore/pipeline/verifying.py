@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from ainvstore import notes
+from ainvstore import catalogue, notes
+from ainvstore.catalogue import ADDITIVE
 from ainvstore.effects import making
-from ainvstore.effects.additive import additive_factors, inbreeding_and_variance
+from ainvstore.effects.additive import additive_factors
 from ainvstore.effects.assembler import assemble
 from ainvstore.effects.factors import Levelled, log_determinant
 from ainvstore.errors import DataError, StoreError, UsageError
@@ -18,6 +19,7 @@ from ainvstore.store import history, rules, schema
 from ainvstore.store.datasets import damaged
 from ainvstore.store.reader import Reader
 from ainvstore.store.undo import read_undo
+from ainvstore.variants.applying import inbreeding_and_variance
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Rows, row_blocks
 from ainvstore.workspace.vectors import Vector, chunks, joined
@@ -65,7 +67,7 @@ class _Verifier:
         if repeated := labels.equal_rows(ids, self.space, most=1):
             first, second, *_ = repeated[0]
             raise damaged(self.reader.path, f"rows {first} and {second} are both {ids[first : first + 1][0].decode()}")
-        linked = self.reader.vector(f"effects/{schema.ADDITIVE}/levels", rules.LABEL, len(self.coded))
+        linked = self.reader.vector(f"effects/{ADDITIVE}/levels", rules.LABEL, len(self.coded))
         self._compare("the additive level", linked, self.coded["id"], self.coded["id"])
 
     def results(self) -> None:
@@ -78,10 +80,10 @@ class _Verifier:
 
     def _made_again(self, name: str) -> Levelled:
         """Make an effect from the stored F and d, which have been verified, so that rounding is the same."""
-        if name == schema.ADDITIVE:
+        if name == ADDITIVE:
             return Levelled(name, self.coded["id"], additive_factors(self.coded, self.mendelian))
-        rate = self.reader.provenance["options"].get("recombination")
-        return making.prepare(name, self.coded, rate, self.space)(self.inbreeding, self.mendelian)
+        make = making.prepare(name, self.coded, self.reader.provenance["options"], self.space)
+        return make(self.inbreeding, self.mendelian)
 
     def _compare_inverse(self, effect: Levelled) -> None:
         stored, size, done = self.reader.inverse(effect.name), len(effect.levels), 0
@@ -105,7 +107,7 @@ class _Verifier:
 
     def effect(self, name: str) -> None:
         levels, variance, inverse = self.reader.levels(name), self.reader.variance(name), self.reader.inverse(name)
-        if name in making.NAMES:
+        if name in catalogue.effect_names():
             effect = self._made_again(name)
             self._compare_number(f"the number of {name} levels", len(levels), len(effect.levels))
             self._compare(f"the {name} level", levels, effect.levels, effect.levels)

@@ -14,15 +14,18 @@ import ainvstore
 from ainvstore import notes
 from ainvstore.api import lessons, relationships
 from ainvstore.api.view import Animals, View
-from ainvstore.effects import products
+from ainvstore.catalogue import ADDITIVE
+from ainvstore.effects import making, products
 from ainvstore.errors import AinvstoreError, ResourceError, UsageError
+from ainvstore.options import EffectOptions
 from ainvstore.outputs.writing import descriptor_of
 from ainvstore.pedigree import labels, pruning
 from ainvstore.r import wire
 from ainvstore.r.arguments import animals, as_changes, convert
+from ainvstore.reading.option_checks import given, split_off_effect_options
 from ainvstore.spelling import Caller, called_from
-from ainvstore.store.schema import ADDITIVE
 from ainvstore.tables.matrices import cholesky
+from ainvstore.variants import applying
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
 
@@ -56,7 +59,7 @@ def _upper(full: Any) -> Result:
 
 def _pedigree(ped: Animals) -> Result:
     with ped._view() as view:
-        if variants := view.coded.variants():
+        if variants := applying.names_in(view.coded):
             raise UsageError(
                 f"a pedigree object cannot hold {', '.join(variants)}; pass the table and its options to each function"
             )
@@ -76,18 +79,17 @@ def _vector(ped: Animals, name: str, method: Any = "auto") -> Result:
 
 
 def _inverse(
-    ped: Animals, effect: Any, inbreeding: bool, full: bool, with_f: bool, method: str, recombination: Any
+    ped: Animals, effect: str, inbreeding: bool, full: bool, with_f: bool, method: str, **options: Any
 ) -> Result:
+    """`options` are those of the effect."""
     if effect != ADDITIVE:
         if not inbreeding or method != "auto":
             raise UsageError("inbreeding = FALSE and method are for the additive effect")
-        if isinstance(ped, ainvstore.Store) and effect in ped.effects and recombination is None:
-            return _compressed(Rows.of(ped.ainv(effect)) if full else ped._lower(effect)) | {
-                "levels": ped.levels(effect)
-            }
-        return _own_inverse(ainvstore.get_effect(ped, effect, recombination=recombination), full)
-    if recombination is not None:
-        raise UsageError("recombination is for the effect marked-qtl")
+        if isinstance(ped, ainvstore.Store) and effect in ped.effects and not given(options):
+            stored = Rows.of(ped.ainv(effect)) if full else ped._lower(effect)
+            return _compressed(stored) | {"levels": ped.levels(effect)}
+        return _own_inverse(ainvstore.get_effect(ped, effect, **options), full)
+    making.check_request([effect], options)
     with ped._view(method) as view:
         lower = relationships.lower_ainv(ped, view, inbreeding)
         if full or view.places is not None:
@@ -253,7 +255,10 @@ def _perform(request: dict[str, Any]) -> Result | None:
     os.chdir(request["folder"][0])
     operation, arguments = request["operation"][0], convert(request["arguments"])
     if operation in _ON_PEDIGREE:
-        return _ON_PEDIGREE[operation](animals(arguments.pop("ped"), arguments.pop("reading")), **arguments)
+        of_reading, of_effects = arguments.pop("reading"), EffectOptions()
+        if operation == "inverse":  # R passes the options of both in its `...`
+            of_reading, of_effects = split_off_effect_options(of_reading)
+        return _ON_PEDIGREE[operation](animals(arguments.pop("ped"), of_reading), **arguments, **of_effects)
     return _OTHERS[operation](**arguments)
 
 

@@ -1,11 +1,15 @@
-"""The columns beside animal, sire and dam, as numbers."""
+"""The columns beside animal, sire and dam, as numbers or labels."""
 
 import re
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
+from ainvstore import catalogue
+from ainvstore.entries import LABEL, Column
+from ainvstore.pedigree import labels
 from ainvstore.tables.table import DATE_MARK, MISSING_CODES, Batch
 from ainvstore.workspace.vectors import Array
 
@@ -16,7 +20,6 @@ _SEXES = {
     "1": SEX_ONE,
     "2": SEX_TWO,
 }
-_ORIGINS = {"1": 1, "p": 1, "paternal": 1, "2": 2, "m": 2, "maternal": 2}
 
 
 @lru_cache(1 << 15)
@@ -33,18 +36,29 @@ def _birth(text: str) -> int | None:
     return int(found[1]) * 10000 if found else None
 
 
-def _selfings(text: str) -> int | None:
-    return int(text) if re.fullmatch(r"[0-9]{1,3}", text) else None
+def _number(column: Column, text: str) -> float | None:
+    if column.words:
+        return column.words.get(text)
+    form = r"[0-9]+" if np.dtype(column.dtype).kind == "i" else r"[0-9]*[.,]?[0-9]+(e-?[0-9]+)?"
+    if not re.fullmatch(form, text):
+        return None
+    value = float(text.replace(",", "."))
+    return value if value <= column.most else None
 
 
-_ORIGIN = (_ORIGINS.get, np.int8, "1 or paternal, 2 or maternal, or 0 for unknown")
-_READERS: dict[str, tuple[Callable[[str], int | None], type, str]] = {
-    "sex": (_SEXES.get, np.int8, "a sex"),
-    "birth": (_birth, np.int32, "a year or a date such as 2019-03-27"),
-    "selfing": (_selfings, np.int16, "a whole number of generations of selfing"),
-    "sire_origin": _ORIGIN,
-    "dam_origin": _ORIGIN,
-}
+class _Reader(NamedTuple):
+    read: Callable[[str], float | None]  # gives None for a cell that it cannot read
+    dtype: str
+    expected: str
+
+
+def _reader(role: str) -> _Reader:
+    if role == "sex":
+        return _Reader(_SEXES.get, "i1", "a sex")
+    if role == "birth":
+        return _Reader(_birth, "i4", "a year or a date such as 2019-03-27")
+    (column,) = (column for column in catalogue.columns() if column.name == role)
+    return _Reader(partial(_number, column), column.dtype, column.expected)
 
 
 def _cleaned(text: str) -> str:
@@ -59,8 +73,10 @@ def is_birth(text: str) -> bool:
 
 def read_extra(role: str, batch: Batch, column: int) -> tuple[Array, list[tuple[int, str]]]:
     """Return a column's values, with 0 for unknown, and the line and cause of each that cannot be read."""
-    read, dtype, expected = _READERS[role]
+    read, dtype, expected = _reader(role)
     texts, which = batch.distinct(column)
+    if dtype == LABEL:
+        return labels.encode(["" if text.lower() in MISSING_CODES else text for text in texts])[which], []
     values = [read(text) if text else 0 for text in map(_cleaned, texts)]
     wrong = np.flatnonzero(np.array([value is None for value in values], bool)[which])
     faults = [(int(batch.lines[i]), f"{texts[which[i]]!r} is not {expected}") for i in wrong[:100]]

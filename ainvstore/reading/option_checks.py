@@ -1,42 +1,84 @@
 """Refusing options that are unknown, out of range or at odds with each other."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, cast
 
+from ainvstore import catalogue
+from ainvstore.entries import Kind, Option
 from ainvstore.errors import UsageError
-from ainvstore.options import FileOptions, ReadOptions
-from ainvstore.spelling import option
+from ainvstore.options import EffectOptions, ReadOptions
+from ainvstore.spelling import option, option_name
 from ainvstore.tables.given import name_list
 
-FILE_OPTIONS = ("keep", "metafounders", "founders", "paternity")  # these name a file, or hold a table
 
-
-def given(options: FileOptions) -> set[str]:
-    return {
-        name for name, value in options.items() if value is not None and (value is not False or name != "break_loops")
+def given(options: Mapping[str, object]) -> set[str]:
+    """Return the names of the options that say something. None says nothing, and nor does False for a flag."""
+    flags = {
+        entry.name for entry in (*catalogue.read_options(), *catalogue.effect_options()) if entry.kind is Kind.FLAG
     }
+    return {name for name, value in options.items() if value is not None and not (name in flags and value is False)}
 
 
-def refuse_unknown(options: FileOptions, kind: Any) -> None:
-    for name in options.keys() - kind.__annotations__.keys():
-        raise UsageError(f"{name!r} is not an option here; the options are {', '.join(kind.__annotations__)}")
+def file_options() -> list[str]:
+    """Return the options of reading that name a file, or hold a table."""
+    return [entry.name for entry in catalogue.read_options() if entry.kind.may_be_a_file]
 
 
-def validate(options: ReadOptions) -> None:
-    refuse_unknown(options, ReadOptions)
+def refuse_unknown(options: Mapping[str, object], known: Any) -> None:
+    names = list(getattr(known, "__annotations__", None) or [entry.name for entry in known])
+    unknown = sorted(options.keys() - names)
+    if unknown:
+        raise UsageError(f"{unknown[0]!r} is not an option here; the options are {', '.join(names)}")
+
+
+def _check_number(entry: Option, value: object) -> None:
+    least, most = entry.least, entry.most
+    is_right = (
+        isinstance(value, Real) and (least is None or float(value) >= least) and (most is None or float(value) <= most)
+    )
+    if is_right and (entry.kind is Kind.NUMBER or float(value).is_integer()):  # type: ignore[arg-type]
+        return
+    what = "a whole number" if entry.kind is Kind.WHOLE else "a number"
+    if least is not None:
+        what += f", {least} or more" if most is None else f" from {least} to {most}"
+    raise UsageError(f"{option_name(entry.name)} must be {what}, not {value}")
+
+
+def _check_columns(entry: Option, value: object) -> None:
+    size = len(entry.metavar.split(","))
+    if size > 1 and len(set(name_list(value))) != size:  # type: ignore[arg-type]
+        raise UsageError(f"{option_name(entry.name)} takes {size} different columns: {entry.metavar}")
+
+
+def check_values(options: Mapping[str, object], known: Sequence[Option]) -> None:
+    refuse_unknown(options, known)
+    for entry in known:
+        value = options.get(entry.name)
+        if value is not None and entry.kind in (Kind.WHOLE, Kind.NUMBER):
+            _check_number(entry, value)
+        elif value is not None and entry.kind is Kind.COLUMNS:
+            _check_columns(entry, value)
+
+
+def validate(options: Mapping[str, object]) -> None:
+    """Check the options of reading."""
+    check_values(options, catalogue.read_options())
     present = given(options)
     if "depth" in present and "keep" not in present:
         raise UsageError(
             f"{option('depth')} needs {option('keep')}, the animals from which the generations are counted"
         )
-    for name, value, least in (("depth", options.get("depth"), 0), ("group_years", options.get("group_years"), 1)):
-        if value is not None and (value != int(value) or value < least):
-            raise UsageError(f"{option(name)} must be a whole number, {least} or more, not {value}")
-    for name, names, size in (
-        ("columns", options.get("columns"), 3),
-        ("marker_origin", options.get("marker_origin"), 2),
-    ):
-        if names is not None and len(set(name_list(names))) != size:
-            raise UsageError(f"{option(name)} takes {size} different columns: {'ID,SIRE,DAM'[3 * (3 - size) :]}")
-    bases = [name for name in ("metafounders", "founders", "groups", "group_years") if name in present]
-    if len(bases) > 1 and bases[0] != "groups":
-        raise UsageError(f"{option(bases[0])} and {option(bases[1])} both describe the base population; choose one")
+    bases = [
+        [o.name for o in entry.options if o.name in present] for entry in catalogue.VARIANTS if entry.is_base_population
+    ]
+    firsts = [names[0] for names in bases if names]
+    if len(firsts) > 1:
+        raise UsageError(f"{option(firsts[0])} and {option(firsts[1])} both describe the base population; choose one")
+
+
+def split_off_effect_options(options: Mapping[str, object]) -> tuple[ReadOptions, EffectOptions]:
+    names = {entry.name for entry in catalogue.effect_options()}
+    of_reading = {name: value for name, value in options.items() if name not in names}
+    of_effects = {name: value for name, value in options.items() if name in names}
+    return cast(ReadOptions, of_reading), cast(EffectOptions, of_effects)

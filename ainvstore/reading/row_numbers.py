@@ -6,11 +6,11 @@ import numpy as np
 
 from ainvstore import notes
 from ainvstore.kernels import bits, coding, keys
-from ainvstore.pedigree.coded import Coded
+from ainvstore.pedigree.coded import PARENTS, Coded, refuse_too_many
 from ainvstore.pedigree.labels import from_integers, plain_integers
 from ainvstore.pedigree.problems import MOST
 from ainvstore.reading.id_matching import ByHash, ByNumber, Matching
-from ainvstore.reading.scanning import Scan, refuse_too_many
+from ainvstore.reading.scanning import Scan
 from ainvstore.wording import count
 from ainvstore.workspace.vectors import Array, Writable
 
@@ -32,7 +32,8 @@ class _Coder:
         self.width = max(int(scan.seen[:, 0, -2].max(initial=1)), self.matching.widest_unlisted() if self.added else 0)
         self.width = max(self.width, 15) if self.respell else self.width
         kinds: dict[str, Any] = {"id": f"S{self.width}", "sire": np.int32, "dam": np.int32, "line": np.int64}
-        kinds |= {role: vector.dtype for role, vector in scan.parts[0].extras.items()}
+        for role in scan.parts[0].extras:  # labels are as wide as their batch's longest
+            kinds[role] = np.result_type(*{part.extras[role].dtype for part in scan.parts})
         self.columns: dict[str, Writable] = {name: space.vector(size, kind) for name, kind in kinds.items()}
 
     def _place(self, slot: int) -> int:
@@ -66,7 +67,7 @@ class _Coder:
         if len(labels):
             at = self._place(4 * self.scan.first_rows[batch] + 1)
             self.columns["id"][at : at + len(labels)] = self._respelt(labels)
-            for name in self.columns.keys() & {"sire", "dam", "clone"}:
+            for name in PARENTS:
                 self.columns[name][at : at + len(labels)] = np.full(len(labels), -1, np.int32)
 
     def conflicts(self, coded: Coded) -> int:
@@ -93,10 +94,10 @@ class _Coder:
         return found
 
 
-def _value(coded: Coded, column: str, value: int) -> str:
-    return (
-        f"{column} {coded.label(value) if column in ('sire', 'dam') else value}" if column != "clone" else "one clone"
-    )
+def _value(coded: Coded, column: str, value: np.generic) -> str:
+    if column in PARENTS:
+        return f"{column} {coded.label(int(value.item()))}"
+    return f"{column} {(value.decode() or 'none') if isinstance(value, bytes) else value}"
 
 
 def code(scan: Scan, respell: bool) -> Coded:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.errors import DataError, ResourceError
+from ainvstore.errors import DataError
 from ainvstore.kernels import coding, keys
-from ainvstore.pedigree import coded
+from ainvstore.pedigree.coded import MOST_ANIMALS, refuse_too_many
 from ainvstore.pedigree.labels import SEEN, byte_matrix
 from ainvstore.pedigree.problems import Findings, Problem
 from ainvstore.reading.column_roles import Roles
@@ -34,7 +34,6 @@ class Part:
     labels: Vector | None = None
     firsts: Vector | None = None
     extras: dict[str, Vector] = field(default_factory=dict)
-    clones: tuple[list[str], Array] | None = None
     problems: list[Problem] = field(default_factory=list)
     grouped: tuple[int, str] | None = None  # the first line and cell such as 1.000
     skipped: list[int] = field(default_factory=list)  # lines that repeat the header or hold only unknown codes
@@ -71,7 +70,6 @@ class Scan:
         self.first_rows = [0]
         #: The records (see kernels.coding) of the batches that have labels.
         self.records = space.spill(np.int64, coding.BUCKETS)
-        self.clones: dict[str, int] = {}
 
         needed = len(roles.columns) - len(roles.optional)
         jobs = table.batches(list(roles.columns.values()), space.chunk, needed)
@@ -106,9 +104,6 @@ class Scan:
         part.problems, part.skipped = problems, skipped
         part.grouped = _maybe_grouped(batch, found) if seen[:, 0].any() else None
         for j, role in list(enumerate(self.roles.columns))[3:]:
-            if role == "clone":
-                part.clones = batch.distinct(j)
-                continue
             values, unread = read_extra(role, batch, j)
             part.extras[role] = save(values)
             if role not in self.roles.optional:
@@ -158,23 +153,11 @@ class Scan:
         part.problems = []
         if records is not None:
             self.records.add(*records)
-        if part.clones is not None:
-            names, which = part.clones
-            known = [bool(name) and name.lower() not in MISSING_CODES for name in names]
-            codes = [
-                self.clones.setdefault(n, len(self.clones)) if k else -1 for n, k in zip(names, known, strict=True)
-            ]
-            part.extras["clone"], part.clones = self.space.save(np.array(codes, np.int32)[which]), None
         self.parts.append(part)
         self.first_rows.append(self.first_rows[-1] + part.rows)
         expected = max(self.table.expected_rows, self.first_rows[-1], 1)
-        refuse_too_many(self.first_rows[-1] if expected < 2 * coded.MOST_ANIMALS else expected, self.table.name)
+        refuse_too_many(self.first_rows[-1] if expected < 2 * MOST_ANIMALS else expected, self.table.name)
         self.space.budget.require(
             _ANIMAL_BYTES * expected, f"about {expected:,} animals", spare=1.1, at_most=MOST_ANIMAL_BYTES * expected
         )
         self.space.progress.report("reading", self.first_rows[-1] / expected)
-
-
-def refuse_too_many(animals: int, name: str) -> None:
-    if animals > coded.MOST_ANIMALS:
-        raise ResourceError(f"{name} has more than the limit of {coded.MOST_ANIMALS:,} animals")

@@ -18,7 +18,7 @@ from ainvstore.pedigree.pruning import prune
 from ainvstore.reading import added_parents
 from ainvstore.reading.column_roles import LINKS, Roles, find_roles, header_recogniser, is_fam
 from ainvstore.reading.id_lists import rows_to_keep
-from ainvstore.reading.option_checks import FILE_OPTIONS, given, validate
+from ainvstore.reading.option_checks import file_options, given, validate
 from ainvstore.reading.plink import read_fam
 from ainvstore.reading.row_numbers import code
 from ainvstore.reading.scanning import Scan
@@ -26,7 +26,7 @@ from ainvstore.spelling import option
 from ainvstore.tables.given import as_plain, dialect, name_list
 from ainvstore.tables.opening import TableFile, as_table, open_source
 from ainvstore.tables.table import Table
-from ainvstore.variants import declaring, unknown_parents
+from ainvstore.variants import applying
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
 
@@ -34,7 +34,7 @@ _FOOTER = re.compile(r"(grand )?(total|sum|summe|mean|average):?", re.IGNORECASE
 
 
 def side_files(options: ReadOptions) -> tuple[Protected, ...]:
-    return inputs(*(options.get(name) for name in FILE_OPTIONS))
+    return inputs(*(options.get(name) for name in file_options()))
 
 
 def _origin(file: TableFile | Table, digest: str | None, table: Table, roles: Roles, options: ReadOptions) -> Origin:
@@ -60,7 +60,7 @@ def read_rows(
         table = read_fam(opened) if is_fam(opened) and options.get("columns") is None else opened
         roles = find_roles(table, options, with_sex=findings.thorough)
         scan = Scan(table, roles, missing, space, findings)
-    coded, clones = code(scan, respell=known is None), list(scan.clones)
+    coded = code(scan, respell=known is None)
     coded = replace(coded, origin=_origin(file, opened.digest(), table, roles, options))
     del scan
     if missing:
@@ -68,7 +68,9 @@ def read_rows(
     if known is None:
         if roles.renadd and not given(options) & {"groups", "metafounders"}:
             coded = added_parents.drop_renadd_groups(coded, space, findings)
-        coded = declaring.declare(coded, options, clones, space)
+        coded = applying.declare(
+            coded, {name: value for name, value in options.items() if name in given(options)}, space
+        )
         added_parents.warn_of_codes(coded, space, findings)
         added_parents.warn_of_slips(coded, coded, space, findings)
         if _FOOTER.fullmatch(coded.label(len(coded) - 1)):
@@ -84,7 +86,7 @@ def complete(coded: Coded, options: ReadOptions, space: Workspace, findings: Fin
         coded = prune(coded, rows_to_keep(coded, keep, space), options.get("depth"), space)
     if options.get("break_loops"):
         coded = without_loops(coded, space, findings)
-    return unknown_parents.fill(coded, space)
+    return applying.complete(coded, space)
 
 
 def _parents_first(coded: Coded, space: Workspace, findings: Findings) -> Coded:
@@ -123,4 +125,4 @@ def adapt(coded: Coded, options: ReadOptions, space: Workspace) -> Coded:
     if options.get("keep") is None:
         return _parents_first(coded, space, Findings())
     coded = replace(coded, origin=replace(coded.origin, files=coded.origin.files + side_files(options)))
-    return arrange(unknown_parents.reopen(coded, space), options, space, Findings())
+    return arrange(applying.reopen(coded, space), options, space, Findings())

@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from ainvstore import notes
+from ainvstore.catalogue import ADDITIVE
 from ainvstore.errors import StoreError, UsageError
 from ainvstore.outputs.guard import Protected, inputs
 from ainvstore.paths import HDF5_MARK, is_hdf5
@@ -22,6 +23,7 @@ from ainvstore.spelling import command, option
 from ainvstore.store import history, rules, schema
 from ainvstore.store.datasets import StoredTriangle, StoredVector, damaged, reading
 from ainvstore.store.rules import Rule
+from ainvstore.variants import applying
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, Vector, chunks
 
@@ -38,12 +40,12 @@ class Reader:
             self._check_version()
             self.summary = {name: file.attrs[name].item() for name in schema.SUMMARY}
             self.provenance = schema.get_json(file, "provenance")
-            self.effects = sorted(file["effects"], key=lambda name: (name != schema.ADDITIVE, name))
+            self.effects = sorted(file["effects"], key=lambda name: (name != ADDITIVE, name))
             self.origin = history.read_origin(self.provenance, path)
             self._suspect = history.may_hold_stale_inbreeding(self.provenance)
             self.rows = len(file["pedigree/id"])
             complete = history.is_whole(self.provenance)
-        if not complete or schema.ADDITIVE not in self.effects or not 0 <= self.summary["parents_added"] <= self.rows:
+        if not complete or ADDITIVE not in self.effects or not 0 <= self.summary["parents_added"] <= self.rows:
             raise damaged(path, "its header is not as it was written")
         if not self.rows:
             raise damaged(path, "it has no animals")
@@ -64,17 +66,20 @@ class Reader:
 
     def column(self, name: str) -> StoredVector:
         """Return a column of the pedigree."""
-        return self.vector(f"pedigree/{name}", rules.PEDIGREE[name], self.rows)
+        return self.vector(f"pedigree/{name}", rules.of_column(name), self.rows)
 
     def coded(self, space: Workspace | None = None) -> Coded:
         """Return the pedigree. It has its generations only with a `space` in which to check them."""
         with reading(self.path, "the pedigree"):
-            names = ["id", "sire", "dam", *(name for name in schema.OPTIONAL if name in self.file["pedigree"])]
+            names = [
+                "id",
+                "sire",
+                "dam",
+                *(name for name in schema.optional_columns() if name in self.file["pedigree"]),
+            ]
             structure = schema.read_structure(self.file)
         if fault := rules.structure_fault(structure, self.rows):
             raise damaged(self.path, f"in /structure, {fault}")
-        if ("sire_origin" in names) != ("dam_origin" in names):
-            raise damaged(self.path, "it has only one of /pedigree/sire_origin and /pedigree/dam_origin")
         columns: dict[str, Vector] = {name: self.column(name) for name in names}
         for role in ("sire", "dam"):
             parentless = np.r_[: structure.first_animal, structure.base_rows]
@@ -123,7 +128,7 @@ class Reader:
         return f"effects/{name}"
 
     def levels(self, effect: str) -> StoredVector:
-        if effect == schema.ADDITIVE:
+        if effect == ADDITIVE:
             return self.column("id")
         return self.vector(f"{self.effect(effect)}/levels", rules.LABEL)
 
@@ -155,7 +160,7 @@ class Reader:
         coded = self.coded()
         counts = {"groups": coded.structure.groups, "metafounders": coded.structure.metafounders}
         counts["clones"] = len(coded.structure.clone_ids)
-        described = {"variants": coded.variants(), "effects": effects, "provenance": self.provenance}
+        described = {"variants": applying.names_in(coded), "effects": effects, "provenance": self.provenance}
         return {"format_version": list(self.version), **self.summary, **counts, **described}
 
     def files(self) -> tuple[Protected, ...]:
@@ -178,7 +183,7 @@ class Reader:
     def is_extensible(self) -> bool:
         """Say whether every dataset can grow as it was written to. One that a user has replaced may not."""
         with reading(self.path, "its index"):
-            pedigree, additive = self.file["pedigree"], self.file[self.effect(schema.ADDITIVE)]
+            pedigree, additive = self.file["pedigree"], self.file[self.effect(ADDITIVE)]
             linked = additive["levels"] == pedigree["id"] and additive["variance"] == pedigree["mendelian_variance"]
             datasets = [*pedigree.values(), *additive.values()]
             return linked and all(

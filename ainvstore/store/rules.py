@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ainvstore.pedigree.coded import NO_SHARE, Structure
+from ainvstore import catalogue, entries
+from ainvstore.pedigree.structure import NO_SHARE, Structure
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
 
@@ -50,7 +51,7 @@ VARIANCE = Rule("<f8", "a variance", lambda _, cells: np.isfinite(cells) & (cell
 PARENT = Rule("<i4", "-1 or an earlier row", _is_earlier_row)
 BIRTH = _between("<i4", 0, _LATEST_DATE, "a date as yyyymmdd")
 
-PEDIGREE = {
+_PEDIGREE = {
     "id": LABEL,
     "sire": PARENT,
     "dam": PARENT,
@@ -58,10 +59,15 @@ PEDIGREE = {
     "inbreeding": _between("<f8", -1, 1 + 1e-9, "from -1 to 1"),
     "mendelian_variance": VARIANCE,
     "birth": BIRTH,
-    "selfing": _between("<i2", 0, 999),
-    "sire_origin": _between("|i1", 0, 2),
-    "dam_origin": _between("|i1", 0, 2),
 }
+
+
+def of_column(name: str) -> Rule:
+    """Return the rule for a column of the pedigree."""
+    if name in _PEDIGREE:
+        return _PEDIGREE[name]
+    (column,) = (column for column in catalogue.columns() if column.name == name)
+    return LABEL if column.dtype == entries.LABEL else _between(np.dtype(column.dtype).str, 0, column.most)
 
 
 def parent_except(rows: Array) -> Rule:
@@ -95,30 +101,44 @@ def first_bad_row(first: int, rows: Rows) -> int | None:
     return first + int(np.searchsorted(ends, np.argmin(right)))
 
 
-def structure_fault(structure: Structure, rows: int) -> str | None:
-    """Return what is wrong with the variants of a pedigree of so many rows."""
-    first, base_rows = structure.first_animal, structure.base_rows
-    animals, sires, chances = (structure.paternity[name] for name in ("animal", "sire", "probability"))
-    if min(structure.groups, structure.metafounders) < 0 or first > rows:
+def _base_fault(structure: Structure, rows: int) -> str | None:
+    if min(structure.groups, structure.metafounders) < 0 or structure.first_animal > rows:
         return "it counts groups or metafounders that the pedigree does not have"
-    if not np.all(np.diff(base_rows, prepend=-1, append=rows) > 0):
+    if not np.all(np.diff(structure.base_rows, prepend=-1, append=rows) > 0):
         return "base_rows must be rows of the pedigree, in ascending order"
-    if structure.metafounders and not np.array_equal(base_rows, np.arange(first)):
+    if structure.metafounders and not np.array_equal(structure.base_rows, np.arange(structure.first_animal)):
         return "base_rows must be the metafounders' rows"
     if not np.isfinite(structure.base).all() or not np.array_equal(structure.base, structure.base.T):
         return "base must be finite and symmetric"
-    if not np.all((animals >= first) & (animals < rows) & (sires >= 0) & (sires < animals)):
+    return None
+
+
+def _table_fault(structure: Structure, rows: int) -> str | None:
+    for table in catalogue.tables():
+        for field, dtype in table.fields.items():
+            rule = {entries.ROW: row_among(rows), entries.LABEL: LABEL}.get(dtype, FINITE)
+            if not rule.holds(0, structure.table(table.name)[field]).all():
+                return f"each of {table.name}_{field} must be {rule.must_be}"
+    if np.any(structure.clone_rows < structure.first_animal):
+        return "clone_rows must be animals' rows"
+    return None
+
+
+def _paternity_fault(structure: Structure, rows: int) -> str | None:
+    """Candidate sires are followed like parents, so they have the parents' rules too."""
+    animals, sires, chances = (structure.paternity[name] for name in ("animal", "sire", "probability"))
+    if not np.all((animals >= structure.first_animal) & (sires < animals)):
         return "each paternity_animal must be an animal's row, and each paternity_sire an earlier row"
-    if np.isin(animals, base_rows).any():
+    if np.isin(animals, structure.base_rows).any():
         return "an animal of base_rows cannot have candidate sires"
     if not np.all(np.diff(animals.astype(np.int64) * rows + sires) > 0):
         return "candidate sires must be in order of animal and then of sire"
-    totals = np.bincount(np.unique(animals, return_inverse=True)[1], chances)
-    if not np.all(chances > 0) or np.any(totals > 1 + NO_SHARE):
+    _, which = np.unique(animals, return_inverse=True)
+    if not np.all(chances > 0) or np.any(np.bincount(which, chances) > 1 + NO_SHARE):
         return "each paternity_probability must be above 0, and an animal's must not sum to more than 1"
-    clones = structure.clone_rows
-    if len(clones) != len(structure.clone_ids) or not np.all((clones >= first) & (clones < rows)):
-        return "clone_rows must have an animal's row for each of clone_ids"
-    if not _is_text(0, structure.clone_ids).all():
-        return "clone_ids must be UTF-8 text"
     return None
+
+
+def structure_fault(structure: Structure, rows: int) -> str | None:
+    """Return what is wrong with the variants of a pedigree of so many rows."""
+    return _base_fault(structure, rows) or _table_fault(structure, rows) or _paternity_fault(structure, rows)

@@ -2,102 +2,119 @@
 
 import json
 import operator
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import DTypeLike
 
-from ainvstore.pedigree.coded import PATERNITY, Structure
+from ainvstore import catalogue
+from ainvstore.entries import LABEL, ROW
+from ainvstore.pedigree.coded import Coded
+from ainvstore.pedigree.structure import Structure, field_type, records_of
+from ainvstore.variants.applying import variants_in
 from ainvstore.workspace.vectors import Array
 
 FORMAT = "ainvstore"
+ADDITIVE = catalogue.ADDITIVE
 VERSION = (1, 1)  # the newest that this release knows
-ADDITIVE = "additive"
 #: HDF5 1.10 structures have checksums on all metadata, and R's packages can read them.
 LIBRARY = ("v110", "v110")
-#: The columns of a coded pedigree that a store keeps.
-OPTIONAL = ("birth", "selfing", "sire_origin", "dam_origin")
-COLUMNS = ("id", "sire", "dam", "generation", *OPTIONAL)
 RESULTS = ("inbreeding", "mendelian_variance")
 SUMMARY = ("animals", "parents_added", "generations", "mean_inbreeding", "max_inbreeding", "log_det_a")
 _CHUNK_BYTES = 1 << 19
 
 
-def lowest_version(structure: Structure, has_undo: bool) -> tuple[int, int]:
+def optional_columns() -> list[str]:
+    """Return the columns that a store keeps, where the pedigree has them, beside ID, parents and generation."""
+    return ["birth", *(column.name for column in catalogue.columns())]
+
+
+def lowest_version(coded: Coded, effects: Sequence[str], has_undo: bool) -> tuple[int, int]:
     """Return the first format that can hold a store's contents."""
-    doubtful, _ = structure.unknown_shares()
-    return (1, 1) if has_undo or len(doubtful) else (1, 0)
+    doubtful, _ = coded.structure.unknown_shares()
+    own = (1, 1) if has_undo or len(doubtful) or coded.structure.settings else (1, 0)
+    entries = [*(variant.entry for variant in variants_in(coded)), *filter(None, map(catalogue.effect, effects))]
+    return max([own, *(entry.format for entry in entries)])
 
 
-def file_type(dtype: np.dtype[Any]) -> Any:
+def file_type(dtype: np.dtype[Any]) -> DTypeLike:
     return h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype.newbyteorder("<")
 
 
 def chunk_rows(dtype: np.dtype[Any], length: int) -> int:
-    return max(min(1 << max(_CHUNK_BYTES // dtype.itemsize, 1).bit_length() - 1, length), 1)
+    """Return the largest power of two that fits a chunk, or the whole length if that is less."""
+    fitting = max(_CHUNK_BYTES // dtype.itemsize, 1)
+    return max(min(1 << (fitting.bit_length() - 1), length), 1)
 
 
-def create(group: Any, name: str, dtype: np.dtype[Any], length: int) -> Any:
+def create(group: h5py.Group, name: str, dtype: np.dtype[Any], length: int) -> h5py.Dataset:
     """Create an empty, checksummed vector that will grow to about `length`."""
     chunks = (chunk_rows(dtype, length),)
     return group.create_dataset(name, (0,), file_type(dtype), maxshape=(None,), chunks=chunks, fletcher32=True)
 
 
-def set_text(node: Any, name: str, text: str) -> None:
+def set_text(node: h5py.Group, name: str, text: str) -> None:
     """Fixed-length strings lie in the object header, under its checksum; variable-length ones would not."""
     data = text.encode()
     node.attrs.create(name, np.array(data), dtype=h5py.string_dtype("utf-8", max(len(data), 1)))
 
 
-def get_text(node: Any, name: str) -> str:
+def get_text(node: h5py.Group, name: str) -> str:
     value = node.attrs[name]
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
-def get_json(node: Any, name: str) -> Any:
+def get_json(node: h5py.Group, name: str) -> Any:
     return json.loads(get_text(node, name))
 
 
-def _put(group: Any, tables: Mapping[str, Array]) -> None:
-    for name, values in tables.items():
-        if len(values):
-            dataset = create(group, name, values.dtype, len(values))
-            dataset.resize((len(values),))
-            dataset[:] = values.view(dataset.dtype)
+def _put(group: h5py.Group, name: str, values: Array) -> None:
+    if len(values):
+        dataset = create(group, name, values.dtype, len(values))
+        dataset.resize((len(values),))
+        dataset[:] = np.ascontiguousarray(values).view(dataset.dtype)
 
 
-def write_structure(file: Any, structure: Structure) -> None:
+def write_structure(file: h5py.File, structure: Structure) -> None:
     group = file.create_group("structure")
-    group.attrs["groups"], group.attrs["metafounders"] = np.int64(structure.groups), np.int64(structure.metafounders)
-    _put(group, {f"paternity_{name}": structure.paternity[name].copy() for name in ("animal", "sire", "probability")})
-    _put(group, {"base_rows": structure.base_rows.astype(np.int32), "base": structure.base.ravel()})
-    _put(group, {"clone_ids": structure.clone_ids, "clone_rows": structure.clone_rows.astype(np.int32)})
+    group.attrs["groups"] = np.int64(structure.groups)
+    group.attrs["metafounders"] = np.int64(structure.metafounders)
+    if structure.settings:
+        set_text(group, "settings", json.dumps(structure.settings))
+    _put(group, "base_rows", structure.base_rows.astype(np.int32))
+    _put(group, "base", structure.base.ravel())
+    for table in catalogue.tables():
+        for field, dtype in table.fields.items():
+            values = structure.table(table.name)[field]
+            _put(group, f"{table.name}_{field}", values if dtype == LABEL else values.astype(field_type(dtype)))
 
 
-def read_structure(file: Any) -> Structure:
+def _get(group: h5py.Group, name: str, dtype: str) -> Array:
+    """Return a dataset of one of the catalogue's types. One that is absent is empty."""
+    if name not in group:
+        return np.empty(0, field_type(dtype))
+    values: Array = group[name][:]
+    has_type = values.dtype.kind == "S" if dtype == LABEL else values.dtype == field_type(dtype)
+    if values.ndim != 1 or not has_type:
+        raise TypeError(f"/structure/{name} must be a vector of {'text' if dtype == LABEL else field_type(dtype).name}")
+    return values.view(values.dtype.str)  # without h5py's metadata
+
+
+def read_structure(file: h5py.File) -> Structure:
     group = file["structure"]
-    present = set(group)
-
-    def get(name: str, dtype: str) -> Array:
-        if name not in present:
-            return np.empty(0, dtype)
-        values: Array = group[name][:]
-        has_type = values.dtype.kind == "S" if dtype == "S" else values.dtype == dtype
-        if values.ndim != 1 or not has_type:
-            raise TypeError(f"/structure/{name} must be a vector of {'text' if dtype == 'S' else np.dtype(dtype).name}")
-        return np.asarray(values, dtype)
-
-    paternity = np.empty(len(get("paternity_animal", "<i4")), PATERNITY)
-    for name in ("animal", "sire", "probability"):
-        paternity[name] = get(f"paternity_{name}", PATERNITY[name].str)
-    base_rows = get("base_rows", "<i4").astype(np.int64)
-    return Structure(
+    base_rows = _get(group, "base_rows", ROW).astype(np.int64)
+    structure = Structure(
         groups=operator.index(group.attrs["groups"]),
         metafounders=operator.index(group.attrs["metafounders"]),
         base_rows=base_rows,
-        base=get("base", "<f8").reshape(len(base_rows), len(base_rows)),
-        paternity=paternity,
-        clone_ids=get("clone_ids", "S"),
-        clone_rows=get("clone_rows", "<i4").astype(np.int64),
+        base=_get(group, "base", "f8").reshape(len(base_rows), len(base_rows)),
+        settings=dict(get_json(group, "settings")) if "settings" in group.attrs else {},
     )
+    for table in catalogue.tables():
+        fields = {field: _get(group, f"{table.name}_{field}", dtype) for field, dtype in table.fields.items()}
+        if len({len(values) for values in fields.values()}) > 1:
+            raise ValueError(f"the datasets /structure/{table.name}_* must have one length")
+        structure = structure.with_table(table.name, records_of(**fields))
+    return structure

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ainvstore.catalogue import ADDITIVE
 from ainvstore.errors import StoreError
 from ainvstore.kernels.checksum import fletcher32
 from ainvstore.pedigree.coded import Coded
@@ -115,7 +116,11 @@ class Writer:
         self.space.run(f"storing {name.rpartition('/')[2]}", seal, parts, lambda got: out.put(*got))
 
     def pedigree(self, coded: Coded, inbreeding: Vector, mendelian: Vector) -> None:
-        columns = {name: coded[name] for name in schema.COLUMNS if name in coded.columns}
+        columns = {
+            name: coded[name]
+            for name in ("id", "sire", "dam", "generation", *schema.optional_columns())
+            if name in coded.columns
+        }
         for name, vector in (columns | dict(zip(schema.RESULTS, (inbreeding, mendelian), strict=True))).items():
             self.vector(f"pedigree/{name}", vector)
         if "structure" not in self.file:
@@ -127,7 +132,7 @@ class Writer:
     ) -> Iterator[InverseWriter]:
         group = self.file.require_group(f"effects/{name}")
         group.attrs["log_det"] = log_det
-        if name != schema.ADDITIVE:
+        if name != ADDITIVE:
             self.vector(f"effects/{name}/levels", levels)
             self.vector(f"effects/{name}/variance", variance)
         elif "levels" not in group:

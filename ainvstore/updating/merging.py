@@ -8,12 +8,11 @@ from ainvstore.errors import DataError
 from ainvstore.kernels import keys
 from ainvstore.kernels import order as kernels
 from ainvstore.pedigree import labels
-from ainvstore.pedigree.coded import Coded, follow, followed, keep_rows
+from ainvstore.pedigree.coded import Coded, follow, followed, keep_rows, refuse_too_many
 from ainvstore.pedigree.ordering import order, without_loops
 from ainvstore.pedigree.problems import Findings
 from ainvstore.pedigree.undoing import Undo
 from ainvstore.reading import added_parents
-from ainvstore.reading.scanning import refuse_too_many
 from ainvstore.updating.plausibility import refuse_what_is_no_pedigree
 from ainvstore.workspace.budget import MOST_ANIMAL_BYTES
 from ainvstore.workspace.space import Workspace

@@ -42,8 +42,10 @@ def test_the_schema_page_lists_every_dataset_and_attribute(tmp_path):
     }
     columns |= {"o": [1, 1, 0], "p": [0, 0, 0]}
     options = {"clones": "k", "selfing": "n", "marker_origin": "o,p", "founders": (["s"], [[1.5]])}
+    grouped = ainvstore.build(columns, tmp_path / "g.h5", metafounders=(["m"], [[0.5]]))
+    with h5py.File(grouped.path) as file:
+        found = {(f"@{name}", None) for name in file["structure"].attrs}
     ainvstore.build(columns, tmp_path / "s.h5", paternity={"id": ["z"], "sire": ["s"], "p": [1]}, **options)
-    found = set()
     with h5py.File(tmp_path / "s.h5") as file, h5py.File(ROOT / "tests/data/format-1.1.h5") as updated:
         for group in (file, file["pedigree"], file["structure"], file["effects/additive"], updated["undo"]):
             found |= {(f"@{name}", None) for name in group.attrs}

@@ -1,0 +1,163 @@
+"""Every option of reading, every variant of A and every effect, each registered once.
+
+The command line, Python, R, the store, pruning and `update` all learn of them here. docs/architecture.md walks
+through adding one.
+"""
+
+from ainvstore.entries import LABEL, ROW, Column, EffectEntry, Kind, Option, Table, VariantEntry
+
+ADDITIVE = "additive"
+
+#: The form of any table's file.
+FILE_OPTIONS = [
+    Option(
+        "missing", Kind.NAMES, "CODE,...", "Further codes for an unknown value, beside empty cells, NA and the like."
+    ),
+    Option("separator", Kind.TEXT, "CHAR", "A character, or tab, space, comma, semicolon or bar."),
+    Option("encoding", Kind.TEXT, "NAME", "The file's code page, such as cp1250."),
+    Option("header", Kind.SWITCH, "", "Whether the first row names the columns."),
+    Option("comments", Kind.SWITCH, "", "Whether rows that begin with # are comments."),
+    Option("sheet", Kind.TEXT, "NAME", "The sheet of an xlsx workbook; by default the first."),
+]
+#: How a pedigree's table is read. An update takes these and FILE_OPTIONS.
+PEDIGREE_OPTIONS = [
+    Option("columns", Kind.COLUMNS, "ID,SIRE,DAM", "The columns of animal, sire and dam, by name or by number from 1."),
+    Option("birth", Kind.COLUMNS, "COLUMN", "The column of birth years or dates."),
+    Option("break_loops", Kind.FLAG, "", "Set every link inside a loop to unknown, and list them."),
+]
+PRUNING_OPTIONS = [
+    Option("keep", Kind.IDS, "FILE", "Keep only the animals that are listed, and their ancestors."),
+    Option("depth", Kind.WHOLE, "N", "The generations of ancestors to keep; by default all.", least=0),
+]
+
+#: The variants of A, in the order in which they are applied.
+VARIANTS = [
+    VariantEntry(
+        name="groups",
+        code="ainvstore.variants.groups:Groups",
+        options=(
+            Option("groups", Kind.NAMES, "NAME,...", "Parents that are unknown-parent groups; * matches any text."),
+            Option("group_years", Kind.WHOLE, "N", "Group unknown parents by this many birth years.", least=1),
+        ),
+        is_base_population=True,
+        leaves_a_plain=True,
+    ),
+    VariantEntry(
+        name="paternity",
+        code="ainvstore.variants.paternity:Paternity",
+        options=(Option("paternity", Kind.TABLE, "FILE", "Candidate sires, as columns animal, sire, probability."),),
+        tables=(Table("paternity", {"animal": ROW, "sire": ROW, "probability": "f8"}, is_sorted=True),),
+    ),
+    VariantEntry(
+        name="metafounders",
+        code="ainvstore.variants.metafounders:Metafounders",
+        options=(Option("metafounders", Kind.MATRIX, "FILE", "The metafounders' matrix, Gamma."),),
+        is_base_population=True,
+    ),
+    VariantEntry(
+        name="founders",
+        code="ainvstore.variants.founders:RelatedFounders",
+        options=(Option("founders", Kind.MATRIX, "FILE", "The relationships among some founders."),),
+        is_base_population=True,
+    ),
+    VariantEntry(
+        name="clones",
+        code="ainvstore.variants.clones:Clones",
+        options=(
+            Option(
+                "clones",
+                Kind.COLUMNS,
+                "COLUMN",
+                "The column that names each animal's clone.",
+                columns=(Column("clone", LABEL),),
+            ),
+        ),
+        tables=(Table("clone", {"ids": LABEL, "rows": ROW}),),
+        leaves_a_plain=True,
+    ),
+    VariantEntry(
+        name="selfing",
+        code="ainvstore.variants.selfing:Selfing",
+        options=(
+            Option(
+                "selfing",
+                Kind.COLUMNS,
+                "COLUMN",
+                "The column of generations of selfing.",
+                columns=(Column("selfing", "i2", "a whole number of generations of selfing", most=999),),
+            ),
+        ),
+    ),
+]
+
+_ORIGINS = {"1": 1, "p": 1, "paternal": 1, "2": 2, "m": 2, "maternal": 2}
+_AN_ORIGIN = "1 or paternal, 2 or maternal, or 0 for unknown"
+
+#: The effects beside the additive one.
+EFFECTS = [
+    EffectEntry(
+        name="gametic",
+        code="ainvstore.effects.gametic:Gametic",
+        help="The two gametes of each animal (Schaeffer et al. 1989).",
+    ),
+    EffectEntry(
+        name="marked-qtl",
+        code="ainvstore.effects.gametic:MarkedQtl",
+        help="The two alleles at a QTL beside a marker (Fernando and Grossman 1989).",
+        options=(
+            Option(
+                "marker_origin",
+                Kind.COLUMNS,
+                "SIRE,DAM",
+                "The columns that say which marker allele each parent passed on.",
+                columns=(
+                    Column("sire_origin", "i1", _AN_ORIGIN, most=2, words=_ORIGINS),
+                    Column("dam_origin", "i1", _AN_ORIGIN, most=2, words=_ORIGINS),
+                ),
+            ),
+            Option("recombination", Kind.NUMBER, "RATE", "The rate between the marker and the QTL.", least=0, most=0.5),
+        ),
+    ),
+    EffectEntry(
+        name="dominance",
+        code="ainvstore.effects.pair_effects:PairEffect",
+        help="Dominance, through sire × dam subclasses (Hoeschele and VanRaden 1991).",
+    ),
+    EffectEntry(
+        name="additive-by-additive",
+        code="ainvstore.effects.pair_effects:PairEffect",
+        help="Epistasis, A∘A, through parent combinations (VanRaden and Hoeschele 1991).",
+    ),
+]
+
+
+def structure_options() -> list[Option]:
+    """Return the options of reading that change the pedigree: pruning, the variants, and the effects' columns."""
+    of_variants = [option for entry in VARIANTS for option in entry.options]
+    of_effects = [option for entry in EFFECTS for option in entry.options if option.columns]
+    return [*PRUNING_OPTIONS, *of_variants, *of_effects]
+
+
+def read_options() -> list[Option]:
+    return [*PEDIGREE_OPTIONS, *FILE_OPTIONS, *structure_options()]
+
+
+def effect_options() -> list[Option]:
+    """Return the options that are given with an effect, and not when the pedigree is read."""
+    return [option for entry in EFFECTS for option in entry.options if not option.columns]
+
+
+def columns() -> list[Column]:
+    return [column for option in structure_options() for column in option.columns]
+
+
+def tables() -> list[Table]:
+    return [table for entry in VARIANTS for table in entry.tables]
+
+
+def effect(name: str) -> EffectEntry | None:
+    return next((entry for entry in EFFECTS if entry.name == name), None)
+
+
+def effect_names() -> list[str]:
+    return [ADDITIVE, *(entry.name for entry in EFFECTS)]

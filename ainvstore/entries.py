@@ -1,0 +1,121 @@
+"""What an entry of `catalogue.py` can say. Like the catalogue, this loads no library, so that `--help` is quick."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from importlib import import_module
+from typing import Any
+
+#: Types of a column or field beside NumPy's, such as "i2" and "f8".
+LABEL = "S"  # text, held as IDs are
+ROW = "row"  # a row of the pedigree, which follows that animal through sorting and pruning
+
+
+class Kind(Enum):
+    """What an option takes. The value is its type in Python's help."""
+
+    FLAG = "bool, default False"
+    SWITCH = "bool"  # on, off, or left to be found out
+    TEXT = "str"
+    NAMES = "str or sequence"
+    COLUMNS = "str, int or a sequence of them"
+    WHOLE = "int"
+    NUMBER = "float"
+    TABLE = "path or table"
+    MATRIX = "path, table or (names, matrix)"
+    IDS = "path or sequence of IDs"
+
+    @property
+    def may_be_a_file(self) -> bool:
+        return self in (Kind.TABLE, Kind.MATRIX, Kind.IDS)
+
+    @property
+    def is_a_setting(self) -> bool:
+        """Say whether the value is one that a store can keep as it is."""
+        return self in (Kind.FLAG, Kind.SWITCH, Kind.TEXT, Kind.WHOLE, Kind.NUMBER)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A value for each animal, read from the pedigree's file. An empty cell is 0.
+
+    A number lies from 0 to `most`. With `words`, the cells are those words, in any case, and stand for their numbers.
+    """
+
+    name: str
+    dtype: str
+    expected: str = ""  # ends the sentence "'x' is not ..."
+    most: float = 0
+    words: Mapping[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Records that a variant keeps in memory. A store has each field as the dataset /structure/NAME_FIELD."""
+
+    name: str
+    fields: Mapping[str, str]
+    #: The records are kept in order of their ROW fields.
+    is_sorted: bool = False
+
+    @property
+    def row_fields(self) -> list[str]:
+        return [name for name, dtype in self.fields.items() if dtype == ROW]
+
+
+@dataclass(frozen=True)
+class Option:
+    """An argument in Python and R, and the flag of the same name with hyphens."""
+
+    name: str
+    kind: Kind
+    metavar: str
+    help: str
+    #: The range of a WHOLE or a NUMBER.
+    least: float | None = None
+    most: float | None = None
+    #: For an effect's option, the value where none is given. Without one, the effect needs the option.
+    default: float | str | bool | None = None
+    #: What the columns hold that an option of the kind COLUMNS names.
+    columns: tuple[Column, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    name: str
+    #: "module:Class", which is imported when it is first needed.
+    code: str
+    options: tuple[Option, ...] = ()
+    #: The first store format whose readers cannot misread a store that has this.
+    format: tuple[int, int] = (1, 0)
+
+    @property
+    def columns(self) -> list[Column]:
+        return [column for option in self.options for column in option.columns]
+
+    def load(self) -> Any:
+        module, _, name = self.code.partition(":")
+        return getattr(import_module(module), name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VariantEntry(Entry):
+    """A variant of A. Its class derives from `variants.hooks.Variant`. An update asks for a rebuild."""
+
+    tables: tuple[Table, ...] = ()
+    #: It says what stands behind the founders, which only one variant can do.
+    is_base_population: bool = False
+    #: F and A among the animals are the plain ones, so the other effects are defined with it.
+    leaves_a_plain: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class EffectEntry(Entry):
+    """An effect beside the additive one. Its class derives from `effects.maker.Maker`."""
+
+    help: str
+
+    @property
+    def can_be_updated(self) -> bool:
+        """An update makes the effect again from the new pedigree, but it does not read the effect's columns."""
+        return not self.columns

@@ -1,0 +1,41 @@
+"""The names by which the columns of a pedigree and of its side tables are known."""
+
+import re
+from collections.abc import Sequence
+
+from ainvstore.tables.columns import plain_name
+
+# A name of a later group counts only where no column has one of an earlier group. "id", "no" and the like
+# may stand before or after any of them.
+_NAMES = {
+    "id": (
+        "id iid animal anim ani calf indiv individual ind progeny offspring child self label subject tier dier",
+        "genotype line name plant tree variety cultivar entry clone accession germplasm hybrid horse dog lamb kid fish "
+        "tag eartag code number",
+    ),
+    "sire": (
+        "sire father dad pat paternal par1 parent1 p1 maleparent pollenparent vater vader pere père padre",
+        "male bull ram boar buck stallion pollen fa s",
+    ),
+    "dam": (
+        "dam mother mom mum mat maternal par2 parent2 p2 femaleparent seedparent mutter moeder mere mère madre",
+        "female cow ewe sow doe mare seed mo d",
+    ),
+    "sex": ("sex gender",),
+    "probability": (r"p prob\w* weight share",),
+    "birth": ("born birth birthdate dateofbirth dob birthday bdate birthyear yearofbirth yob byear", "year cohort"),
+}
+_AFFIX = "(?:id|no|nr|num|number|code|name|tag)?"
+_PATTERNS = {
+    role: [re.compile(f"(?:id)?(?:{'|'.join(group.split())}){_AFFIX}") for group in groups]
+    for role, groups in _NAMES.items()
+}
+
+
+def columns_called(role: str, names: Sequence[str]) -> list[int]:
+    """Return the positions of the names with the best claim to a role."""
+    plain = [plain_name(name) for name in names]
+    for pattern in _PATTERNS[role]:
+        if found := [j for j, name in enumerate(plain) if pattern.fullmatch(name)]:
+            return [j for j in found if not plain[j].endswith("name")] or found  # "Sire ID" before "Sire name"
+    return []

@@ -1,0 +1,71 @@
+"""Taking each step of `hooks.Variant` for all the variants that a pedigree has."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ainvstore import catalogue
+from ainvstore.coancestry import methods
+from ainvstore.coancestry.lineage import Lineage
+from ainvstore.pedigree.coded import Coded
+from ainvstore.variants.hooks import Amendment, Variant
+from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import Vector
+
+
+def variants_in(coded: Coded) -> list[Variant]:
+    variants: list[Variant] = [entry.load()(entry) for entry in catalogue.VARIANTS]
+    return [variant for variant in variants if variant.is_in(coded)]
+
+
+def names_in(coded: Coded) -> list[str]:
+    """Name the ways in which A is not the plain one, the base population's first."""
+    entries = [variant.entry for variant in variants_in(coded)]
+    return [entry.name for entry in sorted(entries, key=lambda entry: not entry.is_base_population)]
+
+
+def names_that_change_a(coded: Coded) -> list[str]:
+    return sorted(variant.entry.name for variant in variants_in(coded) if not variant.entry.leaves_a_plain)
+
+
+def declare(coded: Coded, options: Mapping[str, Any], space: Workspace) -> Coded:
+    """`options` has only those that were given."""
+    for entry in catalogue.VARIANTS:
+        own = [option for option in entry.options if option.name in options]
+        if own:
+            settings = {
+                option.name: np.asarray(options[option.name]).item() for option in own if option.kind.is_a_setting
+            }
+            coded = entry.load()(entry).declare(coded.with_settings(**settings), options, space)
+    return coded
+
+
+def reopen(coded: Coded, space: Workspace) -> Coded:
+    for variant in variants_in(coded):
+        coded = variant.reopen(coded, space)
+    return coded
+
+
+def complete(coded: Coded, space: Workspace) -> Coded:
+    for variant in variants_in(coded):
+        coded = variant.complete(coded, space)
+    return coded
+
+
+def inbreeding_and_variance(coded: Coded, space: Workspace, method: str = "auto") -> tuple[Vector, Vector]:
+    """Return F and d of every row. A group's d is 0, and a metafounder's F is γ − 1."""
+    variants = variants_in(coded)
+    lineage = Lineage(coded["sire"], coded["dam"], coded["generation"])
+    for variant in variants:
+        lineage = variant.lineage(coded, lineage, space)
+    own_answers = (variant.solve(coded, lineage, space, method) for variant in variants)
+    inbreeding, mendelian = next(filter(None, own_answers), None) or methods.solve(lineage, space, method)
+    for variant in variants:
+        mendelian = variant.mendelian_variances(coded, mendelian, space)
+    return inbreeding, mendelian
+
+
+def amendments(coded: Coded) -> list[Amendment]:
+    found = (variant.amendment(coded) for variant in variants_in(coded))
+    return [amendment for amendment in found if amendment is not None]
