@@ -13,8 +13,9 @@ from ainvstore.kernels import keys
 from ainvstore.options import FileOptions
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
-from ainvstore.tables.columns import Numbers, find_column, recogniser, whole
+from ainvstore.tables.columns import find_column, recogniser, whole
 from ainvstore.tables.given import dialect, name_list
+from ainvstore.tables.numbers import Numbers
 from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import Batch, Table
 from ainvstore.wording import count, some

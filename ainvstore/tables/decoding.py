@@ -7,7 +7,7 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,10 @@ from ainvstore.kernels.text import count_lines
 from ainvstore.spelling import option
 
 LONGEST_LINE = 1 << 20  # bytes
-_MARKS = (
+_GZIP_MARK = b"\x1f\x8b"
+_END_OF_FILE = b"\x1a"  # Ctrl-Z, with which DOS ends a text file
+_UTF16_SAMPLE = 400  # bytes in which zeros are counted
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -26,9 +29,18 @@ _MARKS = (
 _NON_ASCII_LINE = re.compile(rb"^[^\n\x80-\xff]*[\x80-\xff][^\n]*", re.MULTILINE)
 
 
+class Block(NamedTuple):
+    """Whole lines of UTF-8 text, each of which ends with a line feed."""
+
+    text: bytearray
+    first_line: int
+    lines: int
+
+
 class _Hashing(io.RawIOBase):
     def __init__(self, file: IO[bytes]) -> None:
-        self.file, self.hash = file, hashlib.sha256()
+        self.file = file
+        self.hash = hashlib.sha256()
 
     def readable(self) -> bool:
         return True
@@ -39,15 +51,36 @@ class _Hashing(io.RawIOBase):
         return data
 
 
-def _wide_encoding(head: bytes) -> str | None:
-    """Return the encoding that a byte-order mark, or the zero bytes of UTF-16 without one, show."""
-    for mark, name in _MARKS:
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, name in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return name
-    even, odd = head[0:400:2].count(0), head[1:400:2].count(0)
-    if max(even, odd) > max(len(head[:400]) // 4, 4 * min(even, odd), 2):
-        return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    """Recognise UTF-16 without a byte-order mark: every other byte of ASCII text is then zero."""
+    sample = head[:_UTF16_SAMPLE]
+    even_zeros, odd_zeros = sample[::2].count(0), sample[1::2].count(0)
+    fewer, more = sorted((even_zeros, odd_zeros))
+    are_many = more > max(len(sample) // 4, 2)
+    are_on_one_side = more > 4 * fewer
+    if not (are_many and are_on_one_side):
+        return None
+    return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+
+
+def _with_line_feeds(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Replace CR LF and CR by LF. A CR LF may lie across two pieces."""
+    after_return = False
+    for piece in pieces:
+        if after_return and piece:
+            piece = piece.removeprefix(b"\n")
+            after_return = False
+        if b"\r" in piece:
+            after_return = piece.endswith(b"\r")
+            piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        yield piece
 
 
 def _is_utf8(data: bytes | bytearray) -> bool:
@@ -59,116 +92,142 @@ def _is_utf8(data: bytes | bytearray) -> bool:
 
 
 class Decoder:
-    """One pass over a file."""
+    """One pass over a file: unpack it, decode it, cut it at line ends, and check that it is text."""
 
     def __init__(self, file: IO[bytes], name: str, encoding: str | None, quiet: bool = False) -> None:
-        self.name, self.encoding, self.quiet = name, encoding, quiet
+        self.name = name
+        self.encoding = encoding
+        self.quiet = quiet
         file.seek(0)
-        packed = file.read(2) == b"\x1f\x8b"
+        is_packed = file.read(len(_GZIP_MARK)) == _GZIP_MARK
         file.seek(0)
-        self.raw = _Hashing(file)
-        self.stream: Any = gzip.GzipFile(fileobj=self.raw) if packed else self.raw
+        self._raw = _Hashing(file)
+        self._stream = gzip.GzipFile(fileobj=self._raw) if is_packed else self._raw
         self.line = 1  # of the next block
-        self._utf8_line = self.legacy_line = 0
+        # The first line beyond ASCII that is UTF-8, and the first that is not; 0 until there is one.
+        self._utf8_line = 0
+        self.legacy_line = 0
+
+    def blocks(self, size: int) -> Iterator[Block]:
+        """Yield the file in blocks of about `size` bytes."""
+        unfinished = b""  # line
+        for piece in _with_line_feeds(self._pieces(size)):
+            end = piece.rfind(b"\n") + 1
+            if end:
+                yield self._block(bytearray().join((unfinished, memoryview(piece)[:end])))
+                unfinished = piece[end:]
+            else:
+                unfinished += piece
+            if len(unfinished) > LONGEST_LINE:
+                raise self._too_long(self.line)
+        last_line = unfinished.rstrip(_END_OF_FILE)
+        if last_line:
+            yield self._block(bytearray(last_line + b"\n"))
+
+    def digest(self) -> str:
+        """Return the SHA-256 of the bytes that have been read."""
+        return self._raw.hash.hexdigest()
 
     def _fail(self, line: int, cause: str) -> DataError:
         return DataError(f"{self.name}, line {line}: {cause}")
 
+    def _too_long(self, line: int) -> DataError:
+        return self._fail(line, f"this line is longer than the limit of {LONGEST_LINE:,} bytes")
+
+    def _line_at(self, text: bytes | bytearray, offset: int) -> int:
+        """Return the line of a byte in the text that comes next."""
+        return self.line + text.count(b"\n", 0, offset)
+
     def _read(self, size: int) -> bytes:
         try:
-            data: bytes = self.stream.read(size)
+            return self._stream.read(size)
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise DataError(f"{self.name} is a damaged or cut-off gzip file ({error})") from None
-        return data
 
     def _pieces(self, size: int) -> Iterator[bytes]:
         """Yield the file's text in an encoding that agrees with ASCII."""
         data = self._read(size)
-        wide = _wide_encoding(data)
         # A byte-order mark is better evidence than an option.
-        self.encoding = wide if wide in ("utf-16", "utf-32") else self.encoding or wide
-        if self.encoding is None or data.startswith(codecs.BOM_UTF8):
-            data, self.encoding = data.removeprefix(codecs.BOM_UTF8), None
-            while data:
-                yield data
-                data = self._read(size)
+        encoding = _marked_encoding(data) or self.encoding or _unmarked_utf16(data)
+        if encoding is not None and not data.startswith(codecs.BOM_UTF8):
+            yield from self._recoded(data, size, encoding)
             return
+        data = data.removeprefix(codecs.BOM_UTF8)
+        while data:
+            yield data
+            data = self._read(size)
+
+    def _recoded(self, data: bytes, size: int, encoding: str) -> Iterator[bytes]:
+        """Yield `data` and the rest of the file as UTF-8."""
         try:
-            "".encode(self.encoding)
+            "".encode(encoding)
         except LookupError:
-            raise UsageError(f"{self.encoding!r} is not a known encoding; try cp1252, cp1250 or utf-8") from None
-        decoder = codecs.getincrementaldecoder(self.encoding)()
+            raise UsageError(f"{encoding!r} is not a known encoding; try cp1252, cp1250 or utf-8") from None
+        decoder = codecs.getincrementaldecoder(encoding)()
         while True:
             try:
-                yield decoder.decode(data, not data).encode()
+                yield decoder.decode(data, final=not data).encode()
             except UnicodeError as error:
-                before = data[: getattr(error, "start", 0)].count(b"\n")
-                cause = f"this is not {self.encoding} text; name the file's encoding with {option('encoding')}"
-                raise self._fail(self.line + before, cause) from None
+                cause = f"this is not {encoding} text; name the file's encoding with {option('encoding')}"
+                raise self._fail(self._line_at(data, getattr(error, "start", 0)), cause) from None
             if not data:
                 return
             data = self._read(size)
 
-    def _as_utf8(self, block: bytearray) -> bytearray:
+    def _block(self, text: bytearray) -> Block:
+        self._refuse_binary(text)
+        self._refuse_long_lines(text)
+        text = self._as_utf8(text)
+        block = Block(text, self.line, count_lines(np.frombuffer(text, np.uint8)))
+        self.line += block.lines
+        return block
+
+    def _refuse_binary(self, text: bytearray) -> None:
+        zero = text.find(0)
+        if zero >= 0:
+            cause = "this holds a zero byte, so the file is not text; save the table as CSV, xlsx or Parquet"
+            raise self._fail(self._line_at(text, zero), cause)
+
+    def _refuse_long_lines(self, text: bytearray) -> None:
+        """Leap from one line's start to the last line feed within the limit, so that few lines are looked at."""
+        start = 0
+        while len(text) - start > LONGEST_LINE:
+            line_feed = text.rfind(b"\n", start, start + LONGEST_LINE + 1)
+            if line_feed < 0:
+                raise self._too_long(self._line_at(text, start))
+            start = line_feed + 1
+
+    def _as_utf8(self, text: bytearray) -> bytearray:
         """Read lines that are not UTF-8 as Windows-1252, unless others are UTF-8: one ID could then become two."""
-        if block.isascii():
-            return block
-        valid = _is_utf8(block)
-        for found in _NON_ASCII_LINE.finditer(block):
-            good = valid or _is_utf8(found[0])
-            if not (self._utf8_line if good else self.legacy_line):
-                line = self.line + block.count(b"\n", 0, found.start())
-                self._utf8_line, self.legacy_line = (line, self.legacy_line) if good else (self._utf8_line, line)
-                if not (good or self.quiet or self._utf8_line):
-                    notes.warn(
-                        f"{self.name}, line {line} is not UTF-8, so the file is read as Windows-1252. "
-                        f"If its letters come out wrong, name its code page with {option('encoding')}."
-                    )
-            if valid:
-                break
+        if text.isascii():
+            return text
+        is_utf8 = _is_utf8(text)
+        self._note_encodings(text, is_utf8)
         if self._utf8_line and self.legacy_line:
             cause = f"this line is not UTF-8, but line {self._utf8_line} is; save the file in one encoding"
             raise self._fail(self.legacy_line, f"{cause}, or name it with {option('encoding')}")
+        if is_utf8:
+            return text
         try:
-            return block if valid else bytearray(block.decode("cp1252").encode())
+            return bytearray(text.decode("cp1252").encode())
         except UnicodeDecodeError as error:
             cause = f"this is neither UTF-8 nor Windows-1252 text; name the file's encoding with {option('encoding')}"
-            raise self._fail(self.line + block.count(b"\n", 0, error.start), cause) from None
+            raise self._fail(self._line_at(text, error.start), cause) from None
 
-    def _checked(self, block: bytearray) -> tuple[bytearray, int, int]:
-        if (zero := block.find(0)) >= 0:
-            cause = "this holds a zero byte, so the file is not text; save the table as CSV, xlsx or Parquet"
-            raise self._fail(self.line + block.count(b"\n", 0, zero), cause)
-        at = 0
-        while len(block) - at > LONGEST_LINE:
-            if (end := block.rfind(b"\n", at, at + LONGEST_LINE + 1)) < 0:
-                raise self._too_long(self.line + block.count(b"\n", 0, at))
-            at = end + 1
-        block = self._as_utf8(block)
-        first, lines = self.line, count_lines(np.frombuffer(block, np.uint8))
-        self.line += lines
-        return block, first, lines
-
-    def _too_long(self, line: int) -> DataError:
-        return self._fail(line, f"this line is longer than the limit of {LONGEST_LINE:,} bytes")
-
-    def blocks(self, size: int) -> Iterator[tuple[bytearray, int, int]]:
-        """Yield blocks of about `size` bytes that end with a line feed, with their first line and number of lines."""
-        rest, after_return = b"", False
-        for piece in self._pieces(size):
-            if after_return and piece:
-                piece, after_return = piece.removeprefix(b"\n"), False
-            if b"\r" in piece:
-                after_return = piece.endswith(b"\r")
-                piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            end = piece.rfind(b"\n") + 1
-            if end:
-                yield self._checked(bytearray().join((rest, memoryview(piece)[:end])))
-            rest = piece[end:] if end else rest + piece
-            if len(rest) > LONGEST_LINE:
-                raise self._too_long(self.line)
-        if rest := rest.rstrip(b"\x1a"):  # DOS ends a text file with Ctrl-Z
-            yield self._checked(bytearray(rest + b"\n"))
+    def _note_encodings(self, text: bytearray, is_utf8: bool) -> None:
+        """Remember the first line of UTF-8, and the first of another encoding."""
+        for line in _NON_ASCII_LINE.finditer(text):
+            if _is_utf8(line.group()):
+                self._utf8_line = self._utf8_line or self._line_at(text, line.start())
+            elif not self.legacy_line:
+                self.legacy_line = self._line_at(text, line.start())
+                if not self.quiet and not self._utf8_line:
+                    notes.warn(
+                        f"{self.name}, line {self.legacy_line} is not UTF-8, so the file is read as Windows-1252. "
+                        f"If its letters come out wrong, name its code page with {option('encoding')}."
+                    )
+            if is_utf8:  # then its other lines can tell no more
+                return
 
 
 def needs_code_page(file: IO[bytes]) -> bool:

@@ -2,11 +2,11 @@
 
 import datetime
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import partial
 from numbers import Integral, Real
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,26 @@ from ainvstore.kernels import text as kernels
 from ainvstore.tables.table import Batch, Table
 from ainvstore.workspace.vectors import Array, spans
 
-_Packed = tuple[Array, Array]  # offsets and bytes
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+#: Values that can be sliced by position.
+Column: TypeAlias = "list[object] | Array | pa.Array | pa.ChunkedArray"
+
+_EXACT_SINGLE = 2**24  # whole numbers below these are exact in single and in double precision
+_EXACT_DOUBLE = 2**53
+_QUICK_INTEGERS = 10**18  # the kernel writes those below this
+_ARROW_DECIMALS = 1e10  # from here on Arrow writes an exponent, which would spoil a whole number
+_MOST_BATCH_BYTES = 2**31  # a cell's offsets have 32 bits
+_PARQUET_BUFFER = 1 << 20  # bytes
+_MISSING_TYPES = ("NAType", "NaTType", "MaskedConstant")  # by name, so that pandas need not be imported
+
+
+class _Packed(NamedTuple):
+    """Texts end to end: number i is data[offsets[i]:offsets[i + 1]]."""
+
+    offsets: Array
+    data: Array
 
 
 def as_text(value: object) -> str:
@@ -26,85 +45,104 @@ def as_text(value: object) -> str:
         return value.decode(errors="surrogateescape")
     if isinstance(value, bool | np.bool_):
         return str(bool(value))
-    if isinstance(value, Integral) or (isinstance(value, Decimal) and value.is_finite() and value == int(value)):
+    if isinstance(value, Integral):
+        return str(int(value))
+    if isinstance(value, Decimal) and value.is_finite() and value == int(value):
         return str(int(value))
     if isinstance(value, Real):
-        number, exact = float(value), 2**24 if isinstance(value, np.float32) else 2**53
-        if math.isnan(number):
-            return ""
-        if not number.is_integer():
-            return repr(number)
-        return str(int(number)) if abs(number) < exact else _too_large(number, exact)
-    if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+        return _float_text(float(value), is_single=isinstance(value, np.float32))
+    if value is None or type(value).__name__ in _MISSING_TYPES:
         return ""
     return value.isoformat() if isinstance(value, datetime.date) else str(value)
 
 
-def _too_large(number: float, exact: int) -> str:
-    """Spell a number so that it reads back as a measurement, and is refused as a rounded ID."""
-    return f"{number:.16E}" if exact == 2**53 else f"{number:.6E}"
+def _float_text(number: float, is_single: bool) -> str:
+    if math.isnan(number):
+        return ""
+    if not number.is_integer():
+        return repr(number)
+    exact_below = _EXACT_SINGLE if is_single else _EXACT_DOUBLE
+    if abs(number) < exact_below:
+        return str(int(number))
+    # With an exponent it reads back as a measurement, and is refused as a rounded ID.
+    return f"{number:.6E}" if is_single else f"{number:.16E}"
 
 
-def _pack_objects(values: Sequence[object]) -> _Packed:
+def _pack_objects(values: Iterable[object]) -> _Packed:
     try:
         texts = [as_text(value).encode() for value in values]
     except UnicodeEncodeError as error:
         raise DataError(f"the value {error.object!r} is not valid Unicode text") from None
-    return np.cumsum([0, *map(len, texts)], dtype=np.int64), np.frombuffer(b"".join(texts), np.uint8)
+    offsets = np.cumsum([0, *map(len, texts)], dtype=np.int64)
+    return _Packed(offsets, np.frombuffer(b"".join(texts), np.uint8))
 
 
 def _pack_numbers(values: Array) -> _Packed | None:
     """Write numbers quickly if all are whole and not negative, or NaN."""
-    unknown = np.isnan(values) if values.dtype.kind == "f" else np.zeros(len(values), bool)
-    exact = 2 ** (np.finfo(values.dtype).nmant + 1) if values.dtype.kind == "f" else 10**18
+    if values.dtype.kind == "f":
+        unknown = np.isnan(values)
+        limit = 2 ** (np.finfo(values.dtype).nmant + 1)  # below which whole numbers are exact
+    else:
+        unknown = np.zeros(len(values), bool)
+        limit = _QUICK_INTEGERS
     known = np.where(unknown, 0, values)
-    if known.min(initial=0) < 0 or (largest := known.max(initial=0).item()) >= exact:
+    largest = known.max(initial=0).item()
+    if known.min(initial=0) < 0 or largest >= limit:
         return None
     whole = known.astype(np.int64)
     if np.any(whole != known):
         return None
     digits = np.zeros((len(values), len(str(int(largest)))), np.uint8)
     kernels.write_integers(np.where(unknown, -1, whole), digits)
-    return kernels.pack_labels(digits)
+    return _Packed(*kernels.pack_labels(digits))
 
 
-def _pack_arrow(column: Any) -> _Packed:
+def _pack_arrow(column: "pa.Array | pa.ChunkedArray") -> _Packed:
     import pyarrow as pa
 
-    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
     if pa.types.is_floating(column.type):
         return pack(column.to_numpy(zero_copy_only=False))
     if pa.types.is_decimal(column.type):
         return _pack_objects(column.to_pylist())
     try:
         column = column.cast(pa.large_string())
-        column = column.fill_null("") if column.null_count else column
+        if column.null_count:
+            column = column.fill_null("")
         column.validate(full=True)
     except pa.ArrowException as error:
         raise DataError(f"a column of type {column.type} cannot be read as text: {error}") from None
-    _, offsets, data = column.buffers()
-    ends = np.frombuffer(offsets, np.int64)[column.offset : column.offset + len(column) + 1]
-    return ends - ends[0], np.frombuffer(data or b"", np.uint8)[ends[0] : ends[-1]]
+    _, offset_buffer, data = column.buffers()
+    # A slice of an array shares the buffers of the whole.
+    offsets = np.frombuffer(offset_buffer, np.int64)[column.offset : column.offset + len(column) + 1]
+    start, end = offsets[0], offsets[-1]
+    return _Packed(offsets - start, np.frombuffer(data or b"", np.uint8)[start:end])
 
 
-def pack(column: Any) -> _Packed:
+def _is_arrow(values: object) -> bool:
+    return type(values).__module__.startswith("pyarrow")
+
+
+def pack(column: Column) -> _Packed:
     """Return any column as UTF-8 text."""
-    if type(column).__module__.startswith("pyarrow"):
+    if _is_arrow(column):
         return _pack_arrow(column)
     if type(column) is not np.ndarray or column.dtype.kind not in "iuf":
         return _pack_objects(column)
-    if (packed := _pack_numbers(column)) is not None:
+    packed = _pack_numbers(column)
+    if packed is not None:
         return packed
-    if column.dtype != np.float64 or np.any(np.abs(column) >= 1e10):
-        return _pack_objects(list(column))
+    if column.dtype != np.float64 or np.any(np.abs(column) >= _ARROW_DECIMALS):
+        return _pack_objects(column)
     import pyarrow as pa
 
     return _pack_arrow(pa.array(column, from_pandas=True).cast(pa.large_string()))
 
 
-def as_column(values: Any, what: str) -> Any:
-    """Return a list, array or Arrow array that can be sliced by position."""
+def as_column(values: Any, what: str) -> Column:
     if hasattr(values, "iloc") or type(values).__name__ in ("Categorical", "Index"):  # pandas
         if isinstance(values.dtype, np.dtype):
             return np.asarray(values)
@@ -114,17 +152,18 @@ def as_column(values: Any, what: str) -> Any:
             return pa.array(values)
         except pa.ArrowException:
             return list(values)
-    if type(values).__module__.startswith("pyarrow") or (isinstance(values, np.ndarray) and values.ndim == 1):
+    if _is_arrow(values) or (isinstance(values, np.ndarray) and values.ndim == 1):
         return values
     if isinstance(values, str | bytes | np.ndarray | set) or not hasattr(values, "__iter__"):
         raise UsageError(f"{what} must be a one-dimensional sequence, not {type(values).__name__}")
     return list(values)
 
 
-def make_batch(columns: Sequence[Any], first: int, lines: Sequence[int] = ()) -> Batch:
+def make_batch(columns: Sequence[Column], first: int, lines: Sequence[int] = ()) -> Batch:
+    """The rows are numbered from `first`, unless their `lines` are given."""
     packed = [pack(column) for column in columns]
     cells = np.empty((len(columns[0]), len(columns), 2), np.int32)
-    if sum(len(data) for _, data in packed) >= 2**31:
+    if sum(len(data) for _, data in packed) >= _MOST_BATCH_BYTES:
         raise DataError(f"the rows from {first} on hold cells of many kilobytes, which is beyond the limit")
     at = 0
     for j, (offsets, data) in enumerate(packed):
@@ -137,10 +176,14 @@ def make_batch(columns: Sequence[Any], first: int, lines: Sequence[int] = ()) ->
 
 class FrameTable(Table):
     def __init__(
-        self, names: Sequence[object], columns: Sequence[Any], name: str = "the table", lines: Sequence[int] = ()
+        self, names: Sequence[object], columns: Sequence[object], name: str = "the table", lines: Sequence[int] = ()
     ) -> None:
-        self.name, self.unit, self.sample, self.lines = name, "row", [], lines
-        self.names, self.width = [str(label).strip() for label in names], len(names)
+        self.name = name
+        self.unit = "row"
+        self.sample = []
+        self.lines = lines
+        self.names = [str(label).strip() for label in names]
+        self.width = len(names)
         self.columns = [as_column(column, f"column {label!r}") for label, column in zip(names, columns, strict=True)]
         if len({len(column) for column in self.columns}) > 1:
             sizes = ", ".join(f"{label} has {len(c):,}" for label, c in zip(self.names, self.columns, strict=True))
@@ -157,9 +200,11 @@ class ParquetTable(Table):
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        self.name, self.unit, self.sample = name, "row", []
+        self.name = name
+        self.unit = "row"
+        self.sample = []
         try:
-            self.parquet = pq.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
+            self.parquet = pq.ParquetFile(file, buffer_size=_PARQUET_BUFFER, pre_buffer=False)
             self.names = list(self.parquet.schema_arrow.names)
         except (pa.ArrowException, OSError, ValueError) as error:
             raise self._damaged(error) from None
@@ -172,7 +217,8 @@ class ParquetTable(Table):
         import pyarrow as pa
 
         assert self.names is not None
-        names, first = [self.names[j] for j in columns], 1
+        names = [self.names[j] for j in columns]
+        first = 1
         self.expected_rows = self.parquet.metadata.num_rows
         try:
             for part in self.parquet.iter_batches(rows, columns=list(dict.fromkeys(names)), use_threads=False):

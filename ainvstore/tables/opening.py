@@ -12,7 +12,7 @@ from typing import IO, Any
 
 from ainvstore.errors import DataError, UsageError
 from ainvstore.outputs.guard import Protected, inputs
-from ainvstore.paths import HDF5_MARK, is_path
+from ainvstore.paths import HDF5_MARK, STANDARD_STREAM, is_path
 from ainvstore.spelling import option
 from ainvstore.tables.delimited import TextTable
 from ainvstore.tables.frames import FrameTable, ParquetTable
@@ -29,20 +29,31 @@ _UNREADABLE = {
 }
 
 
-def _frame(source: Any) -> Table:
+def _from_pandas(frame: Any) -> Table:
+    """An index that may hold the IDs becomes the last column."""
+    width = frame.shape[1]
+    names = list(frame.columns)
+    columns = [frame.iloc[:, j] for j in range(width)]
+    has_no_header = names == list(range(width))
+    index = frame.index
+    only_counts_rows = type(index).__name__ == "RangeIndex" and not index.name
+    if index.nlevels == 1 and index.name not in names and not only_counts_rows:
+        names.append(index.name or "")
+        columns.append(index.to_series())
+    table = FrameTable(names, columns, "the data frame")
+    if has_no_header:
+        table.names = None
+        table.width = width
+    return table
+
+
+def _in_memory(source: object) -> Table:
     if isinstance(source, Table):
         return source
     if isinstance(source, Mapping):
         return FrameTable(list(source), list(source.values()))
     if hasattr(source, "iloc") and hasattr(source, "columns"):
-        names, columns = list(source.columns), [source.iloc[:, j] for j in range(source.shape[1])]
-        index = source.index
-        if index.nlevels == 1 and index.name not in names and (index.name or type(index).__name__ != "RangeIndex"):
-            names, columns = [*names, source.index.name or ""], [*columns, source.index.to_series()]
-        table = FrameTable(names, columns, "the data frame")
-        if names[: source.shape[1]] == list(range(source.shape[1])):  # read without a header
-            table.names, table.width = None, source.shape[1]
-        return table
+        return _from_pandas(source)
     if hasattr(source, "__arrow_c_stream__"):
         import pyarrow as pa
 
@@ -57,7 +68,9 @@ class TableFile:
     def __init__(
         self, file: IO[bytes], name: str, spool: Callable[[], IO[bytes]], on_disk: tuple[Protected, ...]
     ) -> None:
-        self.file, self.name, self._spool = file, name, spool
+        self.file = file
+        self.name = name
+        self._spool = spool
         #: The file itself, unless it was a pipe.
         self.on_disk = on_disk
         self._sheets: dict[str | None, IO[bytes]] = {}
@@ -92,27 +105,29 @@ class TableFile:
 
 
 @contextmanager
-def open_source(source: Any, scratch: Path | None = None) -> Iterator[TableFile | Table]:
+def open_source(source: object, scratch: Path | None = None) -> Iterator[TableFile | Table]:
     """Open a path, "-" for standard input, or a table in memory. What is open already is passed through."""
     if isinstance(source, TableFile):
         yield source
         return
     if not is_path(source):
-        yield _frame(source)
+        yield _in_memory(source)
         return
-    name = "standard input" if source == "-" else os.fspath(source)
+    is_standard_input = source == STANDARD_STREAM
+    name = "standard input" if is_standard_input else os.fspath(source)
     with ExitStack() as stack:
 
         def spool() -> IO[bytes]:
             return stack.enter_context(tempfile.TemporaryFile(dir=scratch))
 
         try:
-            file: IO[bytes] = sys.stdin.buffer if source == "-" else stack.enter_context(open(source, "rb"))
+            file: IO[bytes] = sys.stdin.buffer if is_standard_input else stack.enter_context(open(source, "rb"))
         except OSError as error:
             raise DataError(f"{name} cannot be read: {error.strerror}") from None
-        if source == "-" or not file.seekable():
-            pipe, file = file, spool()
-            shutil.copyfileobj(pipe, file)
+        if is_standard_input or not file.seekable():
+            copy = spool()
+            shutil.copyfileobj(file, copy)
+            file = copy
         yield TableFile(file, name, spool, inputs(source))
 
 
@@ -122,7 +137,7 @@ def as_table(opened: TableFile | Table, dialect: Dialect, recognise: Recogniser,
 
 @contextmanager
 def open_table(
-    source: Any, dialect: Dialect, recognise: Recogniser, least: int, scratch: Path | None = None
+    source: object, dialect: Dialect, recognise: Recogniser, least: int, scratch: Path | None = None
 ) -> Iterator[Table]:
     """Open any source as a table of `least` columns or more. A file's kind is told from its first bytes."""
     with open_source(source, scratch) as opened:

@@ -2,8 +2,10 @@
 
 import csv
 import datetime
+import errno
 import io
 import warnings
+from collections.abc import Iterable
 from typing import IO
 
 from ainvstore import notes
@@ -13,13 +15,31 @@ from ainvstore.tables.frames import as_text
 from ainvstore.tables.table import DATE_MARK
 from ainvstore.wording import some
 
+_ROUNDED_FROM = 1e15  # a spreadsheet keeps 15 digits
+_LEAST_WIDTH = 3  # the animal, its sire and its dam
+
 
 def _cell(value: object) -> str:
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
         return DATE_MARK + str(value)
-    if isinstance(value, int | float) and abs(value) >= 1e15:  # a spreadsheet keeps 15 digits
+    if isinstance(value, int | float) and abs(value) >= _ROUNDED_FROM:
         return f"{value:.14E}"
     return " ".join(as_text(value).splitlines())
+
+
+def _write_rows(rows: Iterable[tuple[object, ...]], out: IO[str]) -> None:
+    """A workbook leaves out the empty cells at a row's end, so each row is padded to the widest so far."""
+    writer = csv.writer(out, lineterminator="\n")
+    width = _LEAST_WIDTH
+    for row in rows:
+        width = max(width, len(row))
+        padding = [""] * (width - len(row))
+        writer.writerow([*map(_cell, row), *padding])
+
+
+def _is_system_failure(error: Exception) -> bool:
+    """EINVAL is none: it comes of seeking to an offset that a damaged zip file gave."""
+    return isinstance(error, OSError) and bool(error.errno) and error.errno != errno.EINVAL
 
 
 def copy_sheet(file: IO[bytes], name: str, sheet: str | None, out: IO[bytes]) -> None:
@@ -34,12 +54,9 @@ def copy_sheet(file: IO[bytes], name: str, sheet: str | None, out: IO[bytes]) ->
             if sheet is None or sheet in titles:
                 page = book[sheet or titles[0]]
                 page.reset_dimensions()  # some writers state them wrongly
-                writer, width = csv.writer(text, lineterminator="\n"), 3
-                for row in page.iter_rows(values_only=True):
-                    width = max(width, len(row))
-                    writer.writerow([*map(_cell, row), *[""] * (width - len(row))])
+                _write_rows(page.iter_rows(values_only=True), text)
         except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-            if isinstance(error, OSError) and error.errno and error.errno != 22:
+            if _is_system_failure(error):
                 raise
             raise DataError(f"{name} is a zip file, but not a readable xlsx workbook ({error})") from None
     text.detach()

@@ -3,15 +3,20 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ainvstore.kernels import text as kernels
 from ainvstore.workspace.vectors import Array
 
+if TYPE_CHECKING:
+    import pyarrow as pa
+
 #: Given a row's cells, says how many are column names that the caller knows.
 Recogniser = Callable[[Sequence[str]], int]
+#: A recogniser's score from which a row is taken for a header on its names alone.
+CONVINCING = 2
 #: Codes for a value that is not known, in lower case. An empty cell is always unknown.
 MISSING_CODES = ("0", "na", "nan", "null", ".", "*", "-", "unk", "unknown", "n/a", "#n/a", "<na>", "\\n")
 #: Stands before a cell that a spreadsheet holds as a date, which no ID may be.
@@ -29,10 +34,17 @@ class Dialect:
     sheet: str | None = None
 
 
-def arrow_strings(offsets: Array, packed: Array) -> Any:
+def arrow_strings(offsets: Array, packed: Array) -> "pa.Array":
     import pyarrow as pa
 
     return pa.LargeStringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(packed))
+
+
+class Fault(NamedTuple):
+    """A row that was left out because it does not fit the table."""
+
+    line: int
+    cause: str
 
 
 @dataclass
@@ -42,8 +54,7 @@ class Batch:
     text: Array
     cells: Array
     lines: Array
-    #: Rows that were left out because they do not fit the table: line and cause.
-    faults: list[tuple[int, str]] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
     #: Lines that repeat the header.
     headers: list[int] = field(default_factory=list)
 
@@ -60,19 +71,21 @@ class Batch:
     def padded(self, column: int, width: int | None = None) -> Array:
         """Return a column as fixed-width bytes."""
         if width is None:
-            width = int(np.max(self.cells[:, column, 1] - self.cells[:, column, 0], initial=1))
+            starts, ends = self.cells[:, column].T
+            width = int(np.max(ends - starts, initial=1))
         out = np.zeros((len(self), width), np.uint8)
         kernels.pad_cells(self.text, self.cells, column, out)
         return out.view(f"S{width}")[:, 0]
 
-    def strings(self, column: int) -> Any:
+    def strings(self, column: int) -> "pa.Array":
         """Return a column as an Arrow array."""
         return arrow_strings(*kernels.pack_cells(self.text, self.cells, column))
 
     def distinct(self, column: int) -> tuple[list[str], Array]:
         """Return a column's distinct values in order of appearance, and which one each row has."""
         coded = self.strings(column).dictionary_encode()
-        return coded.dictionary.to_pylist(), np.frombuffer(coded.indices.buffers()[1], np.int32, len(self))
+        _, indices = coded.indices.buffers()
+        return coded.dictionary.to_pylist(), np.frombuffer(indices, np.int32, len(self))
 
 
 class Table(ABC):
@@ -81,6 +94,7 @@ class Table(ABC):
     names: list[str] | None  # None without a header
     width: int
     sample: list[list[str]]  # the first rows of a file
+    separator: str | None = None  # of a text file
     expected_rows = 1  # a guess, which improves as the table is read
 
     @abstractmethod
