@@ -1,5 +1,7 @@
 """Inbreeding coefficients and the sparse inverse relationship matrix, from six animals to 100 million.
 
+Start with `read_pedigree`, `inbreeding` and `get_ainv`; `build` does the same on disk, within a memory budget.
+
 The names in `__all__`, and `ainvstore.r`, are the public interface. The subpackages are not.
 """
 
@@ -22,7 +24,8 @@ from ainvstore.options import BuildOptions, EffectOptions, FileOptions, ReadOpti
 if _TYPE_CHECKING:
     from ainvstore.api.building import build, update
     from ainvstore.api.checking import Check, check
-    from ainvstore.api.effects import Effect, get_effect, get_nonadditive
+    from ainvstore.api.dense import get_nonadditive
+    from ainvstore.api.effects import Effect, get_effect
     from ainvstore.api.evaluation import Evaluation, blup
     from ainvstore.api.explaining import Explanation, explain_ainv, explain_inbreeding, explain_quaas
     from ainvstore.api.exporting import export, report
@@ -44,7 +47,8 @@ if _TYPE_CHECKING:
 # Imported on first use, so that the command line starts without numba, dask or scipy.
 _HOMES = {
     "api.checking": "Check check",
-    "api.effects": "Effect get_effect get_nonadditive",
+    "api.dense": "get_nonadditive",
+    "api.effects": "Effect get_effect",
     "api.evaluation": "Evaluation blup",
     "api.explaining": "Explanation explain_ainv explain_inbreeding explain_quaas",
     "api.lessons": "get_matrix",

@@ -2,7 +2,6 @@
 
 import ast
 import doctest
-import inspect
 import os
 import re
 import shutil
@@ -76,14 +75,8 @@ def test_imports_point_downward():
 
 
 @pytest.mark.parametrize("name", [name for name in ainvstore.__all__ if name != "__version__"])
-def test_a_public_name_is_documented_and_its_examples_run(name):
-    thing = getattr(ainvstore, name)
-    assert inspect.getdoc(thing)
+def test_a_public_name_is_in_the_manual(name):
     assert re.search(rf"`{name}\b", (ROOT / "docs/python.md").read_text())
-    for example in doctest.DocTestFinder().find(
-        thing, name, globs={key: getattr(ainvstore, key) for key in ainvstore.__all__}
-    ):
-        assert doctest.DocTestRunner().run(example).failed == 0
 
 
 def test_every_flag_is_in_the_manual():

@@ -9,6 +9,7 @@ from ainvstore.api.pedigree import Pedigree
 from ainvstore.api.sources import PedigreeSource
 from ainvstore.api.store import Store
 from ainvstore.errors import UsageError
+from ainvstore.helptext import with_options
 from ainvstore.options import BuildOptions, Method, ReadOptions, Size, TableSource
 from ainvstore.paths import PathName
 from ainvstore.pedigree.coded import Coded
@@ -23,6 +24,7 @@ def _unwrapped(source: PedigreeSource) -> Coded | TableSource:
     return source._coded if isinstance(source, Pedigree) else cast(TableSource, source)
 
 
+@with_options
 def build(
     source: PedigreeSource,
     path: PathName,
@@ -37,10 +39,66 @@ def build(
     effects: str | Effect | Iterable[str | Effect] = (),
     **options: Unpack[BuildOptions],
 ) -> Store:
-    """Compute F and A⁻¹ within `memory`, and write them to a new store at `path`.
+    """Compute F and A⁻¹ within a memory budget, and write them to a new store.
 
-    `source` is a Pedigree, a Store, or anything that `read_pedigree` reads, with the same options. `scheduler` is a
-    dask.distributed address or client; an active client is used by default. An existing file needs force=True.
+    The file appears only when it is whole. A build that was interrupted resumes when it is called again.
+
+    Parameters
+    ----------
+    source : Pedigree, Store, path or table
+        Anything that `read_pedigree` reads. A Pedigree or a Store takes only `keep` and `depth` of its options.
+    path : path
+        The HDF5 file to write.
+    memory : str or number, optional
+        The most memory to use, such as "2GB". By default half of what the process is allowed.
+    threads : int, optional
+        By default all cores. The result does not depend on it.
+    scheduler : str or distributed.Client, optional
+        A dask cluster or its address. By default the active client, if there is one.
+    scratch : path, optional
+        The folder for temporary files.
+    progress : bool, default False
+        Show the stages on standard error.
+    force : bool, default False
+        Replace the file if it exists.
+    method : {"auto", "quaas", "meuwissen-luo"}, default "auto"
+        How F is computed. "auto" takes the cheaper of the sires' columns of A and a table of the animals that still
+        have offspring to come. The two textbook methods are slow on large pedigrees.
+    effects : str, Effect or a sequence of them, optional
+        Further inverses to store, of your own or by name:
+
+        {effects}
+
+    {effect options}
+    {read options}
+
+    Returns
+    -------
+    Store
+
+    Raises
+    ------
+    PedigreeError
+        If the pedigree has faults, such as a loop or conflicting rows. Its `problems` lists them.
+    DataError
+        If the source, or the file of an option, cannot be read.
+    UsageError
+        If an option is wrong, or does not go with another.
+    StoreError
+        If the file exists, or cannot be written.
+    ResourceError
+        If the budget is too small. The message names one that would do.
+
+    References
+    ----------
+    Henderson, C. R. (1976). Biometrics 32, 69–83.
+    Colleau, J.-J. (2002). Genetics Selection Evolution 34, 409–421.
+
+    Examples
+    --------
+    >>> herd = {"id": ["cal", "cy"], "sire": ["ben", "ben"], "dam": ["bea", "cal"]}
+    >>> build(herd, "herd.h5", force=True).inbreeding.tolist()
+    [0.0, 0.0, 0.0, 0.25]
     """
     resources = Resources(memory=memory, threads=threads, scheduler=scheduler, scratch=scratch, progress=progress)
     listed = [effects] if isinstance(effects, str | Effect) else effects
@@ -73,6 +131,7 @@ def update(
 def update(
     store: PathName, source: PedigreeSource | None = None, *, dry_run: Literal[True], **options: Unpack[_UpdateOptions]
 ) -> dict[str, Any]: ...
+@with_options
 def update(
     store: PathName,
     source: PedigreeSource | None = None,
@@ -87,11 +146,56 @@ def update(
     progress: bool = False,
     **options: Unpack[ReadOptions],
 ) -> Store | dict[str, Any]:
-    """Add the animals of `source` to a store, and correct the parents of those it has. Return the new store.
+    """Add animals to a store and correct parents, or take the last update back.
 
-    With undo=True and no source, take back the last update. With dry_run=True, change nothing, and return a dict of
-    `source`, `added`, `corrected`, `recomputed` and `corrections`. force=True accepts a source that does not look like
-    a pedigree of this store.
+    F is computed only where the ancestry is new. The store is replaced in one step, or not at all. `source` is read
+    with the options of the store's own file where they fit, unless others are given.
+
+    Parameters
+    ----------
+    store : Store or path
+    source : Pedigree, Store, path or table, optional
+        The new and the corrected rows. It may hold all the others too.
+    undo : bool, default False
+        Take back the last update. This takes no source.
+    dry_run : bool, default False
+        Change nothing, and return what would change.
+    force : bool, default False
+        Accept a source that does not look like a pedigree of this store.
+    memory : str or number, optional
+        The most memory to use, such as "2GB". By default half of what the process is allowed.
+    threads : int, optional
+        By default all cores. The result does not depend on it.
+    scheduler : str or distributed.Client, optional
+        A dask cluster or its address. By default the active client, if there is one.
+    scratch : path, optional
+        The folder for temporary files.
+    progress : bool, default False
+        Show the stages on standard error.
+    {update options}
+
+    Returns
+    -------
+    Store or dict
+        The new store; one that was opened before is out of date. A dry run returns a dict of `source`, the numbers
+        `added`, `corrected` and `recomputed`, and the first `corrections` in words.
+
+    Raises
+    ------
+    DataError
+        If the source has a fault, closes a loop, or does not look like a pedigree of this store.
+    StoreError
+        If the store has a structure that needs a rebuild, or has no update to take back.
+    UsageError
+        If an option is wrong.
+
+    Examples
+    --------
+    >>> store = build({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}, "calf.h5", force=True)
+    >>> update(store, {"id": ["next"], "sire": ["bull"], "dam": ["calf"]}).inbreeding.tolist()
+    [0.0, 0.0, 0.0, 0.25]
+    >>> len(update("calf.h5", undo=True))
+    3
     """
     from ainvstore.pipeline.updating import Request, preview_update, update_store
 

@@ -1,45 +1,74 @@
-"""Relationship matrices beyond the additive one."""
+"""Effects, as their levels, B and d."""
 
-import os
-import re
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ainvstore.api.sources import PedigreeSource, animals, view_of
+from ainvstore.api.sources import PedigreeSource, view_of
 from ainvstore.api.view import frozen
 from ainvstore.catalogue import ADDITIVE
 from ainvstore.effects import custom, making, products
 from ainvstore.effects.assembler import lower_triangle
 from ainvstore.effects.factors import CsrFactors, Levelled
-from ainvstore.effects.interactions import warn_if_inbred
-from ainvstore.errors import DataError, ResourceError, UsageError
-from ainvstore.options import EffectOptions
-from ainvstore.outputs.guard import CSV, Output, guard, inputs
-from ainvstore.outputs.writing import output
+from ainvstore.helptext import with_options
+from ainvstore.options import EffectOptions, Id, TableSource
 from ainvstore.pedigree import labels
-from ainvstore.reading.id_lists import read_ids
-from ainvstore.tables.matrices import cholesky
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Csr, Rows
-from ainvstore.workspace.vectors import Array, spans
+from ainvstore.workspace.vectors import Array
 
-DENSE_LIMIT = 10_000  # animals
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 class Effect:
-    """The matrix W = (I−B)⁻¹ D (I−B)⁻ᵀ over `levels`, for a strictly lower triangular B and D = diag(d).
+    """The matrix W = (I−B)⁻¹ D (I−B)⁻ᵀ over some levels, where D = diag(d).
 
     Make your own, or get a pedigree's from `get_effect`. Pass it to `build` to store its inverse.
 
-    >>> Effect(["a", "b"], [[0, 0], [0.5, 0]], [1, 0.25]).inverse().toarray().tolist()
-    [[2.0, -2.0], [-2.0, 4.0]]
+    Parameters
+    ----------
+    levels : sequence
+        A distinct label for each row.
+    b : array_like or scipy.sparse array
+        B, which is strictly lower triangular: the regression of each level on earlier ones.
+    d : array_like
+        The variance that each level has of its own, above 0.
+    name : str, default "custom"
+        Its name in a store.
+
+    Attributes
+    ----------
+    levels, b, d, name
+        As above.
+    log_det : float
+        log |W|.
+
+    Raises
+    ------
+    UsageError
+        If the sizes do not agree.
+    DataError
+        If a label repeats, a d is not positive, or a level depends on a later one.
+
+    References
+    ----------
+    Faux, P. and Gengler, N. (2014). A review of inversion techniques related to the use of relationship matrices in
+    animal breeding. Biotechnologie, Agronomie, Société et Environnement 18.
+
+    Examples
+    --------
+    >>> Effect(["a", "b"], [[0, 0], [0.5, 0]], [1, 0.25])
+    <Effect custom: 2 levels>
     """
 
-    def __init__(self, levels: Iterable[Any], b: Any, d: Any, name: str = "custom") -> None:
+    def __init__(
+        self, levels: Iterable[Id], b: "ArrayLike | sparse.sparray", d: ArrayLike, name: str = "custom"
+    ) -> None:
         self._effect = custom.from_matrices(name, levels, b, d)
 
     @classmethod
@@ -49,12 +78,36 @@ class Effect:
         return made
 
     @classmethod
-    def read(cls, source: Any, name: str = "custom") -> "Effect":
-        """Read a table with the columns level, parent, weight and variance, and a row for each entry of B."""
-        return cls._of(custom.from_table(name, os.fspath(source) if isinstance(source, os.PathLike) else source))
+    def read(cls, source: TableSource, name: str = "custom") -> "Effect":
+        """Read an effect from a table with a row for each entry of B.
+
+        Parameters
+        ----------
+        source : path or table
+            With the columns level, parent, weight and variance. A level without entries has one row, without a parent.
+        name : str, default "custom"
+            Its name in a store.
+
+        Returns
+        -------
+        Effect
+
+        Raises
+        ------
+        DataError
+            If the table cannot be read, or a parent has no earlier row of its own.
+
+        Examples
+        --------
+        >>> table = {"level": ["u", "v"], "parent": [None, "u"], "weight": [None, 0.5], "variance": [1, 0.25]}
+        >>> Effect.read(table).d.tolist()
+        [1.0, 0.25]
+        """
+        return cls._of(custom.from_table(name, source))
 
     @property
     def name(self) -> str:
+        """Its name in a store."""
         return self._effect.name
 
     @cached_property
@@ -63,7 +116,7 @@ class Effect:
         return frozen(labels.decode(self._effect.levels[:]))
 
     @property
-    def b(self) -> Any:
+    def b(self) -> "sparse.csr_array":
         """B, as a scipy.sparse array."""
         return products.whole_b(self._effect.factors).copy()
 
@@ -81,17 +134,60 @@ class Effect:
         with Workspace() as space:
             return lower_triangle(self._effect.factors, space)
 
-    def inverse(self) -> Any:
-        """Return W⁻¹ = (I−B)ᵀ D⁻¹ (I−B) as a full symmetric scipy.sparse array."""
+    def inverse(self) -> "sparse.csr_array":
+        """Return W⁻¹ = (I−B)ᵀ D⁻¹ (I−B).
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            The full symmetric matrix, with a row for each of `levels`.
+
+        Examples
+        --------
+        >>> Effect(["a", "b"], [[0, 0], [0.5, 0]], [1, 0.25]).inverse().toarray().tolist()
+        [[2.0, -2.0], [-2.0, 4.0]]
+        """
         return products.symmetric(self._lower())
 
     def __repr__(self) -> str:
         return f"<Effect {self.name}: {count(len(self._effect.levels), 'level')}>"
 
 
+@with_options
 def get_effect(pedigree: PedigreeSource, name: str, **options: Unpack[EffectOptions]) -> Effect:
-    """Return the effect "additive", "gametic", "marked-qtl", "dominance" or "additive-by-additive", parents first.
+    """Return the levels, B and d of one of a pedigree's effects, parents first.
 
+    Parameters
+    ----------
+    pedigree : Pedigree, Store, path or table
+        A path or a table is read as `read_pedigree` reads it without options.
+    name : str
+        "additive", or one of these:
+
+        {effects}
+
+    {effect options}
+
+    Returns
+    -------
+    Effect
+
+    Raises
+    ------
+    UsageError
+        If there is no such effect, if it lacks an option, or if the pedigree has a variant of A that changes F.
+    DataError
+        If the pedigree has a fault, or an animal so inbred that there is no inverse.
+    ResourceError
+        If its levels do not fit in memory.
+
+    References
+    ----------
+    Faux, P. and Gengler, N. (2014). A review of inversion techniques related to the use of relationship matrices in
+    animal breeding. Biotechnologie, Agronomie, Société et Environnement 18.
+
+    Examples
+    --------
     >>> get_effect({"id": ["calf"], "sire": ["bull"], "dam": [None]}, "gametic").levels.tolist()
     ['bull:sire', 'bull:dam', 'calf:sire', 'calf:dam']
     """
@@ -105,68 +201,3 @@ def get_effect(pedigree: PedigreeSource, name: str, **options: Unpack[EffectOpti
         factors = CsrFactors(Csr(*effect.factors.rows(0, size)), effect.factors.variance[:])
         factors.narrow = effect.factors.narrow
         return Effect._of(Levelled(name, effect.levels[:], factors))
-
-
-def get_nonadditive(
-    pedigree: PedigreeSource, kind: str = "D", ids: Iterable[Any] | None = None, *, inverse: bool = False
-) -> Array:
-    """Return the dense dominance matrix "D", or a Hadamard product such as "AA", "AD" or "AxDxD", among `ids`.
-
-    D[i, j] = ¼ (A[s, p] A[d, m] + A[s, m] A[d, p]) for parents s, d of i and p, m of j, and 1 on the diagonal
-    (Henderson 1985). That is exact only for animals that are not inbred.
-    """
-    letters = re.sub(r"[X×*∘ ]", "", kind.upper())
-    if not re.fullmatch("[AD]+", letters):
-        raise UsageError(f"the kind must be made of the letters A and D, such as D, AA or AD, not {kind!r}")
-    with view_of(pedigree) as view:
-        coded = view.coded
-        rows = view.shown(np.arange(len(coded)))[coded.structure.groups :] if ids is None else view.find(ids)
-        if len(rows) > DENSE_LIMIT:
-            raise ResourceError(
-                f"a dense {kind} is limited to {DENSE_LIMIT:,} animals, not {len(rows):,}; choose fewer"
-            )
-        parents = np.stack([np.asarray(coded[role])[rows] for role in ("sire", "dam")]) if "D" in letters else rows[:0]
-        needed, places = np.unique(np.r_[-1, rows, parents.ravel()], return_inverse=True)
-        products.require_dense(len(needed) + len(rows))
-        a = np.pad(products.submatrix(view.factors(), needed[1:], view.space), (1, 0))  # row 0: an unknown parent
-        own = places[1 : len(rows) + 1]
-        out: Array = a[np.ix_(own, own)] ** letters.count("A")
-        if "D" in letters:
-            making.require_plain("D", coded)
-            sire, dam = places[len(rows) + 1 :].reshape(2, -1)
-            d = (a[np.ix_(sire, sire)] * a[np.ix_(dam, dam)] + a[np.ix_(sire, dam)] * a[np.ix_(dam, sire)]) / 4
-            out *= np.where(rows[:, None] == rows, 1.0, d) ** letters.count("D")
-            warn_if_inbred(np.asarray(view.solved[0])[rows], kind)
-        return _invert(out, [coded.label(row) for row in rows], kind) if inverse else out
-
-
-def _invert(matrix: Array, names: list[str], kind: str) -> Array:
-    from scipy.linalg import cho_solve
-
-    try:
-        inverse: Array = cho_solve((cholesky(matrix, names, kind), True), np.eye(len(matrix)))
-    except DataError as error:
-        raise DataError(f"{error}. An animal chosen twice, or high inbreeding under D, does this.") from None
-    return (inverse + inverse.T) / 2
-
-
-def write_dense(source: Any, path: str, kind: str, listed: str | None, inverse: bool, spreadsheet_safe: bool) -> None:
-    """Write `get_nonadditive` as a square CSV table, for the animals in the file `listed` or for all."""
-    from ainvstore.exports.lines import Lines
-
-    pedigree, csv = animals(source), Lines(",", spreadsheet_safe)
-    with pedigree._view() as view:
-        guard([Output(path, CSV)], [*view.coded.origin.files, *inputs(listed)])
-        groups = view.coded.structure.groups
-        if listed is None:
-            ids = view.shown(view.coded["id"])[groups:]
-        else:
-            ids = read_ids(listed, view.coded, view.space).ids
-            as_numbers = labels.plain_integers(ids, max(ids.itemsize, 18))  # as in a list to keep, 7.0 may be 7
-            ids = np.where(view.coded.find(ids, view.space) < 0, as_numbers, ids)
-    matrix = get_nonadditive(pedigree, kind, ids, inverse=inverse)
-    with output(path) as out:
-        out.write(csv.header(["id", *labels.decode(ids)]))
-        for low, high in spans(len(ids), 1024):
-            out.write(csv.join([ids[low:high], *matrix[low:high].T]))
-    csv.finish()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ainvstore.api.sources import PedigreeSource, view_of
 from ainvstore.api.view import View
 from ainvstore.errors import ResourceError, UsageError
 from ainvstore.kernels.classic import quaas_rounds
+from ainvstore.options import Id
 from ainvstore.pedigree import labels
 from ainvstore.spelling import option
 from ainvstore.variants import applying
@@ -22,7 +24,20 @@ MOST_PATHS = 2000  # lines of descent to one parent, and also paths
 
 @dataclass(frozen=True, repr=False)
 class Explanation:
-    """Prints as a table under a few words. `table` maps each column's name to its values."""
+    """The steps behind a result. It prints as a table under a few words.
+
+    Attributes
+    ----------
+    text : str
+        What the table shows.
+    table : dict of lists
+        The values of each column. `pandas.DataFrame` takes it as it is.
+
+    Examples
+    --------
+    >>> list(explain_quaas({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}).table)
+    ['round', 'animal', 'v', 'u']
+    """
 
     text: str
     table: dict[str, list[Any]]
@@ -42,19 +57,49 @@ def _explanation(text: str, names: str, rows: Sequence[tuple[Any, ...]]) -> Expl
 def _require_small(view: View, what: str, most: int | None) -> None:
     if most is not None and len(view.coded) > most:
         raise ResourceError(f"{what} are explained for up to {most} animals, and this pedigree has {len(view.coded):,}")
-    for variant in sorted(set(applying.names_in(view.coded)) - {"clones"}):
-        raise UsageError(f"{what} are explained for a plain pedigree, and not with {variant}")
+    if variants := sorted(set(applying.names_in(view.coded)) - {"clones"}):
+        raise UsageError(f"{what} are explained for a plain pedigree, and not with {variants[0]}")
 
 
 def explain_ainv(pedigree: PedigreeSource) -> Explanation:
-    """List what each animal adds to the lower triangle of A⁻¹, for up to 200 animals."""
+    """List what each animal adds to the lower triangle of A⁻¹.
+
+    Parameters
+    ----------
+    pedigree : Pedigree, Store, path or table
+        A path or a table is read as `read_pedigree` reads it without options.
+
+    Returns
+    -------
+    Explanation
+        With the columns animal, d, row, column and adds.
+
+    Raises
+    ------
+    UsageError
+        If the pedigree has a variant of A other than clones.
+    ResourceError
+        If there are more than 200 animals.
+
+    References
+    ----------
+    Henderson, C. R. (1976). Biometrics 32, 69–83.
+
+    Examples
+    --------
+    >>> explain_ainv({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}).table["adds"]
+    [1.0, 1.0, 2.0, -1.0, -1.0, 0.5, 0.5, 0.5]
+    """
     with view_of(pedigree) as view:
         _require_small(view, "the contributions to A⁻¹", MOST_CONTRIBUTIONS)
-        factors, ids, rows = view.factors(invertible=True), labels.decode(view.coded["id"][:]), []
-        for i, d in enumerate(factors.variance[:].tolist()):
-            b = factors.rows(i, i + 1)
-            q = [(i, 1.0), *zip(b.columns[::-1].tolist(), (-b.values[::-1]).tolist(), strict=True)]
-            rows += [(ids[i], d, ids[j], ids[k], x * y / d) for at, (j, x) in enumerate(q) for k, y in q[at:]]
+        factors, ids = view.factors(invertible=True), labels.decode(view.coded["id"][:])
+        rows = []
+        for animal, d in enumerate(factors.variance[:].tolist()):
+            # The animal adds q qᵀ/d, where q is 1 for itself and −B for each parent, here the youngest first.
+            b = factors.rows(animal, animal + 1)
+            q = [(animal, 1.0), *zip(b.columns[::-1].tolist(), (-b.values[::-1]).tolist(), strict=True)]
+            for (row, x), (column, y) in combinations_with_replacement(q, 2):
+                rows.append((ids[animal], d, ids[row], ids[column], x * y / d))
     text = (
         "With Mendelian variance d, an animal adds 1/d to its own diagonal, -1/(2d) between itself and each known\n"
         "parent, and 1/(4d) to each parent's diagonal and between the two. The inverse is the sum, mirrored."
@@ -63,7 +108,34 @@ def explain_ainv(pedigree: PedigreeSource) -> Explanation:
 
 
 def explain_quaas(pedigree: PedigreeSource) -> Explanation:
-    """List u and v after each round of Quaas's (1976) method, for up to 50 animals."""
+    """List the vectors u and v after each round of Quaas's method.
+
+    Parameters
+    ----------
+    pedigree : Pedigree, Store, path or table
+        A path or a table is read as `read_pedigree` reads it without options.
+
+    Returns
+    -------
+    Explanation
+        With the columns round, animal, v and u.
+
+    Raises
+    ------
+    UsageError
+        If the pedigree has a variant of A other than clones.
+    ResourceError
+        If there are more than 50 animals.
+
+    References
+    ----------
+    Quaas, R. L. (1976). Biometrics 32, 949–953.
+
+    Examples
+    --------
+    >>> explain_quaas({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}).table["u"]
+    [1.0, 0.0, 0.25, 1.0, 0.5, 1.0]
+    """
     with view_of(pedigree) as view:
         _require_small(view, "Quaas's rounds", MOST_ROUNDS)
         ids, sire, dam = labels.decode(view.coded["id"][:]), view.coded["sire"][:], view.coded["dam"][:]
@@ -81,42 +153,80 @@ def explain_quaas(pedigree: PedigreeSource) -> Explanation:
 
 def _lines_of_descent(view: View, start: int) -> Iterator[tuple[int, ...]]:
     """Yield every chain from `start` up to an ancestor."""
-    parents, waiting, found = [np.asarray(view.coded[role]) for role in ("dam", "sire")], [(start,)], 0
-    while waiting:
-        yield (line := waiting.pop())
-        if (found := found + 1) > MOST_PATHS:
-            raise ResourceError(
-                f"paths are explained for up to {MOST_PATHS:,} lines of descent to each parent, and "
-                f"{view.coded.label(start)} has more; prune the pedigree with {option('keep')} and {option('depth')}"
-            )
-        waiting += [(*line, int(side[line[-1]])) for side in parents if side[line[-1]] >= 0]  # type: ignore[misc]
+    sire, dam = np.asarray(view.coded["sire"]), np.asarray(view.coded["dam"])
+    waiting: list[tuple[int, ...]] = [(start,)]
+    for _ in range(MOST_PATHS):
+        line = waiting.pop()
+        yield line
+        waiting += [(*line, int(parent)) for parent in (dam[line[-1]], sire[line[-1]]) if parent >= 0]
+        if not waiting:
+            return
+    raise ResourceError(
+        f"paths are explained for up to {MOST_PATHS:,} lines of descent to each parent, and "
+        f"{view.coded.label(start)} has more; prune the pedigree with {option('keep')} and {option('depth')}"
+    )
 
 
-def explain_inbreeding(pedigree: PedigreeSource, animal: Any) -> Explanation:
-    """List Wright's (1922) paths from an animal's sire to its dam through each common ancestor, up to 2,000."""
+def _paths(view: View, row: int) -> list[tuple[int, tuple[int, ...]]]:
+    """Return each of Wright's paths, from the sire to the dam, after its common ancestor."""
+    sire, dam = view.coded.cell("sire", row), view.coded.cell("dam", row)
+    if sire < 0 or dam < 0:
+        return []
+    down_from: dict[int, list[tuple[int, ...]]] = {}
+    for *below, ancestor in _lines_of_descent(view, dam):
+        down_from.setdefault(ancestor, []).append(tuple(reversed(below)))
+    paths = []
+    for up in _lines_of_descent(view, sire):
+        ancestor = up[-1]
+        paths += [(ancestor, up + down) for down in down_from.get(ancestor, ()) if set(up).isdisjoint(down)]
+        if len(paths) > MOST_PATHS:
+            raise ResourceError(f"up to {MOST_PATHS:,} paths are explained, and {view.coded.label(row)} has more")
+    return sorted(paths)
+
+
+def explain_inbreeding(pedigree: PedigreeSource, animal: Id) -> Explanation:
+    """List Wright's paths from an animal's sire to its dam, through each common ancestor.
+
+    Parameters
+    ----------
+    pedigree : Pedigree, Store, path or table
+        A path or a table is read as `read_pedigree` reads it without options.
+    animal : ID
+        The animal whose F is explained.
+
+    Returns
+    -------
+    Explanation
+        With the columns ancestor, path, n, ancestor_inbreeding and adds. The last sums to F.
+
+    Raises
+    ------
+    UnknownIdError
+        If an ID is not in the pedigree.
+    UsageError
+        If the pedigree has a variant of A other than clones.
+    ResourceError
+        If there are more than 2,000 paths.
+
+    References
+    ----------
+    Wright, S. (1922). The American Naturalist 56, 330–338.
+
+    Examples
+    --------
+    >>> herd = {"id": ["cal", "cy"], "sire": ["ben", "ben"], "dam": ["bea", "cal"]}
+    >>> explain_inbreeding(herd, "cy").table["path"]
+    ['ben - cal']
+    """
     with view_of(pedigree) as view:
         _require_small(view, "Wright's paths", None)
         coded, row = view.coded, int(view.find([animal])[0])
-        sire, dam = (int(coded[role][row : row + 1][0]) for role in ("sire", "dam"))
-        down: dict[int, list[tuple[int, ...]]] = {}
-        for line in _lines_of_descent(view, dam) if min(sire, dam) >= 0 else ():
-            down.setdefault(line[-1], []).append(line[-2::-1])
-        paths = []
-        for up in _lines_of_descent(view, sire) if down else ():
-            paths += [(up[-1], up + rest) for rest in down.get(up[-1], ()) if set(up).isdisjoint(rest)]
-            if len(paths) > MOST_PATHS:
-                raise ResourceError(f"up to {MOST_PATHS:,} paths are explained, and {coded.label(row)} has more")
-        f = np.asarray(view.solved[0])
-        rows = [
-            (
-                coded.label(top),
-                " - ".join(map(coded.label, path)),
-                len(path),
-                float(f[top]),
-                0.5 ** len(path) * (1 + float(f[top])),
+        f, rows = np.asarray(view.solved.inbreeding), []
+        for ancestor, path in _paths(view, row):
+            adds = 0.5 ** len(path) * (1 + float(f[ancestor]))
+            rows.append(
+                (coded.label(ancestor), " - ".join(map(coded.label, path)), len(path), float(f[ancestor]), adds)
             )
-            for top, path in sorted(paths)
-        ]
         text = (
             f"F of {coded.label(row)} is {f[row]:.6g}: the sum, over every path from its sire up to a common\n"
             "ancestor and down to its dam that meets no animal twice, of (1/2)^n (1 + F of the ancestor),\n"

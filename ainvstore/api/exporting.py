@@ -1,8 +1,9 @@
 """Writing files from a store."""
 
-from typing import Any
+from collections.abc import Mapping
 
 from ainvstore.catalogue import ADDITIVE
+from ainvstore.options import Id, Size, TableSource
 from ainvstore.paths import PathName
 
 
@@ -12,21 +13,84 @@ def export(
     format: str,
     *,
     effect: str = ADDITIVE,
-    numbering: Any = None,
+    numbering: TableSource | Mapping[Id, int] | None = None,
     spreadsheet_safe: bool = False,
-    memory: str | float | None = None,
+    memory: Size | None = None,
     scratch: PathName | None = None,
 ) -> None:
-    """Stream one of the formats of docs/exports.md to `path`, or to standard output if that is "-"."""
+    """Write F, an inverse or the coded pedigree for another program, within a memory budget.
+
+    Parameters
+    ----------
+    store : Store or path
+    path : path
+        The file to write, or "-" for standard output. A name that ends in .gz is compressed.
+    format : str
+        - "inbreeding", "pedigree", "map" and "contributions": CSV with a row for each animal.
+        - "triplets" (CSV) and "parquet": the inverse's lower triangle, as id1, id2 and value.
+        - "mtx", "npz", "asreml", "blupf90" and "wombat": the inverse with numbered levels. Their map goes to
+          `path` + ".map.csv".
+    effect : str, default "additive"
+        Whose inverse to write.
+    numbering : "ids", path, table or dict, optional
+        The levels' numbers: their IDs, or a table of ID and number, or a RENUMF90 pedigree. By default the rows.
+    spreadsheet_safe : bool, default False
+        Put an apostrophe before IDs that a spreadsheet would run as a formula.
+    memory : str or number, optional
+        The most memory to use, such as "2GB". By default half of what the process is allowed.
+    scratch : path, optional
+        The folder for temporary files.
+
+    Raises
+    ------
+    UsageError
+        If the options do not fit the format, or the file would replace the store, its source or an input.
+    DataError
+        If the numbering does not give each level a number of its own.
+    StoreError
+        If the store cannot be read, or the file cannot be written.
+
+    Examples
+    --------
+    >>> store = build({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}, "calf.h5", force=True)
+    >>> export(store, "f.csv", "inbreeding")
+    >>> import pathlib
+    >>> pathlib.Path("f.csv").read_text().split()
+    ['id,inbreeding', 'bull,0', 'cow,0', 'calf,0']
+    """
     from ainvstore.exports.formats import export_store
 
     export_store(store, path, format, effect, numbering, spreadsheet_safe, memory, scratch)
 
 
-def report(
-    store: PathName, path: PathName, *, memory: str | float | None = None, scratch: PathName | None = None
-) -> None:
-    """Write one self-contained HTML page that describes a store."""
+def report(store: PathName, path: PathName, *, memory: Size | None = None, scratch: PathName | None = None) -> None:
+    """Write one self-contained HTML page that describes a store.
+
+    It has the counts, the spread and trend of F, the pedigree's completeness, the most used sires, the most inbred
+    animals and the pattern of A⁻¹.
+
+    Parameters
+    ----------
+    store : Store or path
+    path : path
+        The file to write, or "-" for standard output.
+    memory : str or number, optional
+        The most memory to use, such as "2GB". By default half of what the process is allowed.
+    scratch : path, optional
+        The folder for temporary files.
+
+    Raises
+    ------
+    UsageError
+        If the file would replace the store or its source.
+    StoreError
+        If the store cannot be read, or the file cannot be written.
+
+    Examples
+    --------
+    >>> store = build({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}, "calf.h5", force=True)
+    >>> report(store, "calf.html")
+    """
     from ainvstore.reporting.page import write_report
 
     write_report(store, path, memory, scratch)

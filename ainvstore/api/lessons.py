@@ -1,6 +1,6 @@
 """The matrices that a course derives on the way to A⁻¹."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,8 +9,12 @@ from ainvstore.api.view import View
 from ainvstore.effects import products
 from ainvstore.errors import UsageError
 
+if TYPE_CHECKING:
+    from scipy import sparse
+
 MATRICES = ("A", "P", "T", "Tinv", "D", "Dinv", "L", "Linv")
 _SAMPLE = 16  # rows from which the size of a matrix is estimated
+_CELL_BYTES = 48  # for each cell of a sparse product, with scipy's working copies
 _DENSE = 5000  # animals up to which A is made from dense columns
 
 
@@ -22,10 +26,12 @@ def _require_room(view: View, name: str) -> None:
     x[(np.arange(_SAMPLE) * 2 + 1) * size // (2 * _SAMPLE), np.arange(_SAMPLE)] = 1.0
     sweep = products.times_w if name == "A" else products.times_t_transposed
     cells = int(np.count_nonzero(sweep(view.factors(), x, view.space))) * size // _SAMPLE
-    products.require_room(48 * cells, f"{name} of {size:,} animals, with about {cells:,} cells,", "choose some animals")
+    products.require_room(
+        _CELL_BYTES * cells, f"{name} of {size:,} animals, with about {cells:,} cells,", "choose some animals"
+    )
 
 
-def _gene_flow(b: Any) -> Any:
+def _gene_flow(b: "sparse.csr_array") -> "sparse.csr_array":
     """Return T = (I−B)⁻¹ = (I + B)(I + B²)(I + B⁴)…, which ends because B is nilpotent."""
     from scipy import sparse
 
@@ -35,7 +41,7 @@ def _gene_flow(b: Any) -> Any:
     return t
 
 
-def parents_first(view: View, name: str) -> Any:
+def parents_first(view: View, name: str) -> "sparse.csr_array":
     """Return one of MATRICES with the parents first, in which order it is triangular or symmetric."""
     from scipy import sparse
 
@@ -63,13 +69,35 @@ def parents_first(view: View, name: str) -> Any:
     return sparse.csr_array(makers[name]())
 
 
-def get_matrix(pedigree: PedigreeSource, name: str) -> Any:
-    """Return a matrix of A = T D Tᵀ = L Lᵀ as a scipy.sparse array, with the pedigree's rows.
+def get_matrix(pedigree: PedigreeSource, name: str) -> "sparse.csr_array":
+    """Return one of the matrices in A = T D Tᵀ = L Lᵀ.
 
-    "A" is what the tabular method gives; "P" has 1 for each known parent; "T" = (I − P/2)⁻¹ is the gene flow; "D"
-    has the Mendelian variances; "L" = T √D is the Cholesky factor. "Tinv", "Dinv" and "Linv" are their inverses.
-    They are triangular if parents come first in the pedigree.
+    Parameters
+    ----------
+    pedigree : Pedigree, Store, path or table
+        A path or a table is read as `read_pedigree` reads it without options.
+    name : {"A", "P", "T", "Tinv", "D", "Dinv", "L", "Linv"}
+        "A" is what the tabular method gives. "P" has 1 for each known parent. "T" = (I − P/2)⁻¹ is the gene flow. "D"
+        has the Mendelian variances. "L" = T √D is the lower Cholesky factor. The others are the inverses of those.
 
+    Returns
+    -------
+    scipy.sparse.csr_array
+        The matrix, with the pedigree's rows. P, T and L are triangular if parents come first in the pedigree.
+
+    Raises
+    ------
+    UsageError
+        If the name is none of those.
+    ResourceError
+        If A, T or L would not fit in memory.
+
+    References
+    ----------
+    Henderson, C. R. (1976). Biometrics 32, 69–83.
+
+    Examples
+    --------
     >>> get_matrix({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}, "T").toarray().tolist()
     [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.5, 0.5, 1.0]]
     """

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, Unpack
-
-import numpy as np
+from typing import Unpack, cast
 
 from ainvstore import notes
 from ainvstore.api.view import Animals, View
 from ainvstore.coancestry.methods import check_method
 from ainvstore.errors import UsageError
-from ainvstore.options import ReadOptions
+from ainvstore.helptext import with_options
+from ainvstore.options import Id, ReadOptions, TableSource
 from ainvstore.paths import is_hdf5
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.problems import Findings
@@ -28,9 +27,32 @@ _SHOWN = 6  # rows in a repr
 
 
 class Pedigree(Animals):
-    """A checked pedigree. Its rows are the caller's, in order, after any parents that had to be added.
+    """A checked pedigree in memory. Its rows are the caller's, in order, after any parents that had to be added.
 
-    Make one with `read_pedigree` or `Pedigree.from_arrays`.
+    Make one with `read_pedigree` or `Pedigree.from_arrays`. It keeps no results; a `Store` does.
+
+    Attributes
+    ----------
+    ids : numpy.ndarray of str
+        The label of each row of every result. Groups and metafounders come first.
+    sire, dam : numpy.ndarray of int
+        The row of each animal's parent, or −1.
+    generation : numpy.ndarray of int
+        0 for a founder, and otherwise one more than the later parent's.
+    clones : dict
+        For each ID that has no row because it is a clone, the ID of its genotype's row.
+    parents_added : int
+        How many parents had no row of their own.
+    notes : tuple of str
+        What was said while it was read.
+
+    Examples
+    --------
+    >>> Pedigree.from_arrays(["calf"], ["bull"], [None])
+    Pedigree of 2 animals, 2 generations, 1 parent added
+      id    sire  dam
+      bull  -     -
+      calf  bull  -
     """
 
     _coded: Coded
@@ -51,14 +73,41 @@ class Pedigree(Animals):
 
     @classmethod
     def from_arrays(
-        cls, ids: Iterable[Any], sires: Iterable[Any], dams: Iterable[Any], **options: Unpack[ReadOptions]
+        cls,
+        ids: Iterable[Id | None],
+        sires: Iterable[Id | None],
+        dams: Iterable[Id | None],
+        **options: Unpack[ReadOptions],
     ) -> "Pedigree":
-        """Make a pedigree from three sequences. None, NaN, 0 and the other usual codes are unknown parents.
+        """Make a pedigree from three sequences of one length.
 
+        Parameters
+        ----------
+        ids, sires, dams : sequence
+            Text or whole numbers. None, NaN, 0 and the other usual codes are unknown parents.
+        **options
+            Those of `read_pedigree`.
+
+        Returns
+        -------
+        Pedigree
+
+        Raises
+        ------
+        PedigreeError
+            If the pedigree has faults, such as a loop or conflicting rows. Its `problems` lists them.
+        DataError
+            If the source, or the file of an option, cannot be read.
+        UsageError
+            If an option is wrong, or does not go with another.
+
+        Examples
+        --------
         >>> Pedigree.from_arrays(["calf"], ["bull"], ["cow"]).ids.tolist()
         ['bull', 'cow', 'calf']
         """
-        return read_pedigree(FrameTable(["id", "sire", "dam"], [ids, sires, dams], "the pedigree"), **options)
+        table = FrameTable(["id", "sire", "dam"], [ids, sires, dams], "the pedigree")
+        return read_pedigree(cast(TableSource, table), **options)
 
     @contextmanager
     def _view(self, method: str = "auto", threads: int | None = None) -> Iterator[View]:
@@ -80,24 +129,58 @@ class Pedigree(Animals):
 
     def __repr__(self) -> str:
         coded, first = self._coded, self._coded.structure.first_animal
-        facts = [count(len(self) - first, "animal"), count(int(self.generation.max()) + (first == 0), "generation")]
-        facts += [f"{count(coded.added, 'parent')} added"] * bool(coded.added) + [
-            f"with {v}" for v in applying.names_in(coded)
-        ]
-        rows = np.arange(min(len(self), _SHOWN)) if self._places is None else self._places[:_SHOWN]
-        table = [["id", "sire", "dam"]] + [
-            [
-                coded.label(k) if k >= 0 else "-"
-                for k in (row, *(coded[role][row : row + 1][0] for role in ("sire", "dam")))
-            ]
-            for row in rows
-        ]
-        return "\n  ".join([f"Pedigree of {', '.join(facts)}", *aligned(table), *["..."] * (len(self) > _SHOWN)])
+        deepest = int(self.generation.max())  # groups and metafounders, if there are any, are generation 0
+        facts = [count(len(self) - first, "animal"), count(deepest if first else deepest + 1, "generation")]
+        if coded.added:
+            facts.append(f"{count(coded.added, 'parent')} added")
+        facts += [f"with {name}" for name in applying.names_in(coded)]
+        table = [["id", "sire", "dam"]]
+        for row in range(min(len(self), _SHOWN)) if self._places is None else self._places[:_SHOWN]:
+            family = row, coded.cell("sire", row), coded.cell("dam", row)
+            table.append([coded.label(member) if member >= 0 else "-" for member in family])
+        lines = [f"Pedigree of {', '.join(facts)}", *aligned(table)]
+        if len(self) > _SHOWN:
+            lines.append("...")
+        return "\n  ".join(lines)
 
 
-def read_pedigree(source: Any, **options: Unpack[ReadOptions]) -> Pedigree:
-    """Read a file, a store, a pandas or Arrow table, or a dict of columns. docs/pedigrees.md lists the options.
+@with_options
+def read_pedigree(source: TableSource, **options: Unpack[ReadOptions]) -> Pedigree:
+    """Read and check a pedigree. Its rows may be in any order, and a parent needs no row of its own.
 
+    Parameters
+    ----------
+    source : path or table
+        A text, gzip, xlsx or Parquet file, a store, or "-" for standard input; or a pandas or Arrow table, or a dict of
+        columns. The animal, sire and dam are found by their names, or else are the first three columns.
+    {read options}
+
+    Returns
+    -------
+    Pedigree
+
+    Raises
+    ------
+    PedigreeError
+        If the pedigree has faults, such as a loop or conflicting rows. Its `problems` lists them.
+    DataError
+        If the source, or the file of an option, cannot be read.
+    UsageError
+        If an option is wrong, or does not go with another.
+
+    Warns
+    -----
+    AinvstoreWarning
+        Where something was repaired or assumed. Notes go to the logger "ainvstore".
+
+    References
+    ----------
+    Quaas, R. L. (1988). Journal of Dairy Science 71, 1338–1345, for groups.
+    Legarra, A. et al. (2015). Genetics 200, 455–468, for metafounders.
+    Henderson, C. R. (1988). Journal of Animal Science 66, 1614–1621, for candidate sires.
+
+    Examples
+    --------
     >>> read_pedigree({"Calf": [3], "Sire": [1], "Dam": [2]}).ids.tolist()
     ['1', '2', '3']
     """
@@ -110,6 +193,6 @@ def read_pedigree(source: Any, **options: Unpack[ReadOptions]) -> Pedigree:
             coded = steps.adapt(stored.with_columns(**whole), options, space)
         else:
             findings = Findings()
-            coded = steps.read_rows(source, options, space, findings)[0]
+            coded, _ = steps.read_rows(source, options, space, findings)
             coded, places = steps.arrange_in_memory(coded, options, space, findings)
     return Pedigree._of(coded, places, (text for _, text in said))

@@ -1,9 +1,10 @@
 """F, A and A⁻¹. Each function takes a Pedigree, a Store, or anything that `read_pedigree` reads."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ainvstore.api.sources import PedigreeSource, view_of
 from ainvstore.api.sources import animals as animals
@@ -15,42 +16,106 @@ from ainvstore.effects.additive import additive_factors
 from ainvstore.effects.assembler import lower_triangle
 from ainvstore.errors import UsageError
 from ainvstore.kernels.variance import mendelian_variances
-from ainvstore.options import Method
+from ainvstore.options import Id, Method
 from ainvstore.spelling import option
 from ainvstore.variants import applying
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
 
+if TYPE_CHECKING:
+    from scipy import sparse
+
+_FLOAT_BYTES = 8
+
 
 def inbreeding(pedigree: PedigreeSource, *, method: Method = "auto", threads: int | None = None) -> Array:
     """Return each animal's inbreeding coefficient F.
 
-    "auto" takes the cheaper of sires' columns (Colleau 2002) and a frontier table. The other methods are those of
-    Quaas (1976) and of Meuwissen and Luo (1992), which are slow on large pedigrees.
+    Parameters
+    ----------
+    pedigree : Pedigree, Store, path or table
+        A path or a table is read as `read_pedigree` reads it without options.
+    method : {"auto", "quaas", "meuwissen-luo"}, default "auto"
+        How F is computed. "auto" takes the cheaper of the sires' columns of A and a table of the animals that still
+        have offspring to come. The two textbook methods are slow on large pedigrees. A Store takes only "auto".
+    threads : int, optional
+        By default all cores. The result does not depend on it.
 
+    Returns
+    -------
+    numpy.ndarray
+        F of each of the pedigree's `ids`.
+
+    Raises
+    ------
+    DataError
+        If the pedigree cannot be read, or has a fault such as a loop.
+    UsageError
+        If the method is unknown, or is a textbook one for a variant of A that changes F.
+
+    References
+    ----------
+    Colleau, J.-J. (2002). Genetics Selection Evolution 34, 409–421.
+    Quaas, R. L. (1976). Biometrics 32, 949–953.
+    Meuwissen, T. H. E. and Luo, Z. (1992). Genetics Selection Evolution 24, 305–313.
+
+    Examples
+    --------
     >>> inbreeding({"id": ["S1", "S2"], "sire": ["P", "S1"], "dam": ["P", "S1"]}).tolist()
     [0.0, 0.5, 0.75]
     """
     with view_of(pedigree, method, threads) as view:
-        fresh = view.solved[0]
+        fresh = view.solved.inbreeding
         return fresh if isinstance(fresh, np.ndarray) and view.places is None else view.shown(fresh)
 
 
 def mendelian_variance(pedigree: PedigreeSource, *, method: Method = "auto", threads: int | None = None) -> Array:
-    """Return d = 1 − Σ (1 + F_parent)/4, the diagonal of D in A = T D Tᵀ."""
+    """Return each animal's Mendelian variance d, the diagonal of D in A = T D Tᵀ.
+
+    d = 1 − Σ (1 + F)/4, summed over the known parents.
+
+    Parameters
+    ----------
+    pedigree : Pedigree, Store, path or table
+        A path or a table is read as `read_pedigree` reads it without options.
+    method : {"auto", "quaas", "meuwissen-luo"}, default "auto"
+        How F is computed. "auto" takes the cheaper of the sires' columns of A and a table of the animals that still
+        have offspring to come. The two textbook methods are slow on large pedigrees. A Store takes only "auto".
+    threads : int, optional
+        By default all cores. The result does not depend on it.
+
+    Returns
+    -------
+    numpy.ndarray
+        d of each of the pedigree's `ids`. A group's is 0.
+
+    Raises
+    ------
+    DataError
+        If the pedigree cannot be read, or has a fault such as a loop.
+
+    References
+    ----------
+    Henderson, C. R. (1976). Biometrics 32, 69–83.
+
+    Examples
+    --------
+    >>> mendelian_variance({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}).tolist()
+    [1.0, 1.0, 0.5]
+    """
     with view_of(pedigree, method, threads) as view:
-        return view.shown(view.solved[1])
+        return view.shown(view.solved.mendelian)
 
 
 def lower_ainv(pedigree: Animals, view: View, inbreeding: bool) -> Rows:
     """Return the lower triangle of A⁻¹, parents first."""
+    if inbreeding and isinstance(pedigree, Store):
+        return pedigree._lower(ADDITIVE)
     if inbreeding:
-        return (
-            pedigree._lower(ADDITIVE) if isinstance(pedigree, Store) else lower_triangle(view.factors(True), view.space)
-        )
+        return lower_triangle(view.factors(invertible=True), view.space)
     coded, groups = view.coded, view.coded.structure.groups
-    for variant in applying.names_that_change_a(coded):
-        raise UsageError(f"Henderson's simple rules are not defined with {variant}")
+    if variants := applying.names_that_change_a(coded):
+        raise UsageError(f"Henderson's simple rules are not defined with {variants[0]}")
     ignored = np.zeros(len(coded))
     ignored[:groups] = -1  # as for an unknown parent
     variance = mendelian_variances(coded["sire"][:], coded["dam"][:], ignored)
@@ -60,11 +125,40 @@ def lower_ainv(pedigree: Animals, view: View, inbreeding: bool) -> Rows:
 
 def get_ainv(
     pedigree: PedigreeSource, *, inbreeding: bool = True, method: Method = "auto", threads: int | None = None
-) -> Any:
-    """Return A⁻¹ as a full symmetric scipy.sparse array (Henderson 1976, Quaas 1976).
+) -> "sparse.csr_array":
+    """Return A⁻¹, the inverse of the additive relationship matrix. `getAInv` is another name for this.
 
-    With inbreeding=False it follows Henderson's simple rules, which give A⁻¹ only if no parent is inbred.
+    Parameters
+    ----------
+    pedigree : Pedigree, Store, path or table
+        A path or a table is read as `read_pedigree` reads it without options.
+    inbreeding : bool, default True
+        With False, follow Henderson's simple rules, which give A⁻¹ only if no parent is inbred.
+    method : {"auto", "quaas", "meuwissen-luo"}, default "auto"
+        How F is computed. "auto" takes the cheaper of the sires' columns of A and a table of the animals that still
+        have offspring to come. The two textbook methods are slow on large pedigrees. A Store takes only "auto".
+    threads : int, optional
+        By default all cores. The result does not depend on it.
 
+    Returns
+    -------
+    scipy.sparse.csr_array
+        The full symmetric matrix, with a row for each of the pedigree's `ids`.
+
+    Raises
+    ------
+    DataError
+        If the pedigree has a fault, or an animal so inbred that there is no inverse.
+    ResourceError
+        If a store's inverse does not fit in memory. `Store.ainv_lower_blocks` reads it in parts.
+
+    References
+    ----------
+    Henderson, C. R. (1976). Biometrics 32, 69–83.
+    Quaas, R. L. (1976). Biometrics 32, 949–953.
+
+    Examples
+    --------
     >>> get_ainv({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}).toarray().tolist()
     [[1.5, 0.5, -1.0], [0.5, 1.5, -1.0], [-1.0, -1.0, 2.0]]
     """
@@ -76,9 +170,34 @@ def get_ainv(
 getAInv = get_ainv
 
 
-def get_a(pedigree: PedigreeSource, ids: Iterable[Any] | None = None) -> Array:
-    """Return the dense A among `ids`, in their order, or among all. Only they and their ancestors are visited.
+def get_a(pedigree: PedigreeSource, ids: Iterable[Id] | None = None) -> Array:
+    """Return the additive relationships among some animals. Only they and their ancestors are visited.
 
+    Parameters
+    ----------
+    pedigree : Pedigree, Store, path or table
+        A path or a table is read as `read_pedigree` reads it without options.
+    ids : sequence of IDs, optional
+        By default all of the pedigree's.
+
+    Returns
+    -------
+    numpy.ndarray
+        The dense A, in the order of `ids`.
+
+    Raises
+    ------
+    UnknownIdError
+        If an ID is not in the pedigree.
+    ResourceError
+        If the matrix does not fit in memory.
+
+    References
+    ----------
+    Colleau, J.-J. (2002). Genetics Selection Evolution 34, 409–421.
+
+    Examples
+    --------
     >>> get_a({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}, ["calf", "cow"]).tolist()
     [[1.0, 0.5], [0.5, 1.0]]
     """
@@ -88,7 +207,7 @@ def get_a(pedigree: PedigreeSource, ids: Iterable[Any] | None = None) -> Array:
         return products.submatrix(view.factors(), rows, view.space)
 
 
-def _product(pedigree: PedigreeSource, x: Any, inverse: bool) -> Array:
+def _product(pedigree: PedigreeSource, x: ArrayLike, inverse: bool) -> Array:
     with view_of(pedigree) as view:
         given, size = np.asarray(x, np.float64), len(view.coded)
         if given.ndim not in (1, 2) or len(given) != size:
@@ -100,18 +219,102 @@ def _product(pedigree: PedigreeSource, x: Any, inverse: bool) -> Array:
         return view.shown(result).reshape(given.shape)
 
 
-def a_dot(pedigree: PedigreeSource, x: Any) -> Array:
-    """Return A x for a vector or matrix x, in two sweeps over the pedigree (Colleau 2002)."""
-    return _product(pedigree, x, False)
+def a_dot(pedigree: PedigreeSource, x: ArrayLike) -> Array:
+    """Return A x in two sweeps over the pedigree, without forming A.
+
+    Parameters
+    ----------
+    pedigree : Pedigree, Store, path or table
+        A path or a table is read as `read_pedigree` reads it without options.
+    x : array_like
+        A vector or a matrix, with a row for each of the pedigree's `ids`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The product, with the shape of x.
+
+    Raises
+    ------
+    UsageError
+        If x has another number of rows.
+
+    References
+    ----------
+    Colleau, J.-J. (2002). Genetics Selection Evolution 34, 409–421.
+
+    Examples
+    --------
+    >>> a_dot({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}, [0, 0, 1]).tolist()
+    [0.5, 0.5, 1.0]
+    """
+    return _product(pedigree, x, inverse=False)
 
 
-def ainv_dot(pedigree: PedigreeSource, x: Any) -> Array:
-    """Return A⁻¹ x for a vector or matrix x, in one sweep over the pedigree."""
-    return _product(pedigree, x, True)
+def ainv_dot(pedigree: PedigreeSource, x: ArrayLike) -> Array:
+    """Return A⁻¹ x in one sweep over the pedigree, without forming A⁻¹.
+
+    Parameters
+    ----------
+    pedigree : Pedigree, Store, path or table
+        A path or a table is read as `read_pedigree` reads it without options.
+    x : array_like
+        A vector or a matrix, with a row for each of the pedigree's `ids`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The product, with the shape of x.
+
+    Raises
+    ------
+    DataError
+        If the pedigree has a fault, or an animal so inbred that there is no inverse.
+    UsageError
+        If x has another number of rows.
+
+    References
+    ----------
+    Henderson, C. R. (1976). Biometrics 32, 69–83.
+
+    Examples
+    --------
+    >>> ainv_dot({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}, [0, 0, 1]).tolist()
+    [-1.0, -1.0, 2.0]
+    """
+    return _product(pedigree, x, inverse=True)
 
 
 def group_contributions(pedigree: PedigreeSource) -> Array:
-    """Return Q (Quaas 1988): the share of each row's genes from each group or metafounder, which are the first rows."""
+    """Return Q, the share of each animal's genes that comes from each group or metafounder.
+
+    Parameters
+    ----------
+    pedigree : Pedigree or Store
+        One that was read with `groups`, `group_years` or `metafounders`.
+
+    Returns
+    -------
+    numpy.ndarray
+        A row for each of the pedigree's `ids`, and a column for each group. The groups are the first `ids`.
+
+    Raises
+    ------
+    UsageError
+        If the pedigree has no groups or metafounders.
+    ResourceError
+        If Q does not fit in memory. `export` streams it from a store.
+
+    References
+    ----------
+    Quaas, R. L. (1988). Journal of Dairy Science 71, 1338–1345.
+
+    Examples
+    --------
+    >>> ped = read_pedigree({"id": ["calf"], "sire": ["G1"], "dam": ["G2"]}, groups="G*")
+    >>> group_contributions(ped).tolist()
+    [[1.0, 0.0], [0.0, 1.0], [0.5, 0.5]]
+    """
     with view_of(pedigree) as view:
         size, groups = len(view.coded), view.coded.structure.first_animal
         if not groups:
@@ -120,6 +323,6 @@ def group_contributions(pedigree: PedigreeSource) -> Array:
                 f"name them with {option('groups')} or {option('group_years')} when it is read"
             )
         products.require_room(
-            16 * size * groups, f"Q of {size:,} animals and {groups} groups", "export it from a store"
+            2 * _FLOAT_BYTES * size * groups, f"Q of {size:,} animals and {groups} groups", "export it from a store"
         )
         return view.shown(products.contributions(view.coded, np.zeros((size, groups)), view.space))

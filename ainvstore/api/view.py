@@ -5,17 +5,23 @@ from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ainvstore.effects.additive import AdditiveFactors, additive_factors, check_invertible
 from ainvstore.errors import UnknownIdError
+from ainvstore.options import Id
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
 from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, Vector
+
+
+class Solved(NamedTuple):
+    inbreeding: Vector
+    mendelian: Vector
 
 
 @dataclass
@@ -29,12 +35,13 @@ class View:
     places: Array | None = None
 
     @cached_property
-    def solved(self) -> tuple[Vector, Vector]:
-        """F and d."""
-        return self.solve()
+    def solved(self) -> Solved:
+        return Solved(*self.solve())
 
     def factors(self, invertible: bool = False) -> AdditiveFactors:
-        variance = self.solved[1][:] if isinstance(self.solved[1], Computed) else self.solved[1]
+        variance = self.solved.mendelian
+        if isinstance(variance, Computed):  # it would be computed again at each sweep
+            variance = variance[:]
         if invertible:
             check_invertible(self.coded, variance)
         return additive_factors(self.coded, variance)
@@ -55,7 +62,7 @@ class View:
             return rows
         return np.where(rows >= 0, self.sorted(np.arange(len(self.places), dtype=np.int32))[rows], np.int32(-1))
 
-    def find(self, ids: Iterable[Any]) -> Array:
+    def find(self, ids: Iterable[Id]) -> Array:
         """Return the parents-first row of each ID."""
         wanted = labels.encode(ids)
         rows = self.coded.find(wanted, self.space)
@@ -116,7 +123,26 @@ class Animals(ABC):
             )
             return dict(zip(labels.decode(structure.clone_ids), labels.decode(genotypes), strict=True))
 
-    def rows(self, ids: Iterable[Any]) -> Array:
-        """Return the row of each ID. One that is not in the pedigree raises UnknownIdError."""
+    def rows(self, ids: Iterable[Id]) -> Array:
+        """Return the row of each ID. A clone's is its genotype's.
+
+        Parameters
+        ----------
+        ids : sequence of IDs
+
+        Returns
+        -------
+        numpy.ndarray of int
+
+        Raises
+        ------
+        UnknownIdError
+            If an ID is not in the pedigree.
+
+        Examples
+        --------
+        >>> read_pedigree({"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}).rows(["calf", "bull"]).tolist()
+        [2, 0]
+        """
         with self._view() as view:
             return view.shown_rows(view.find(ids))

@@ -128,7 +128,7 @@ def export(store: str, output: str, **chosen: Any) -> None:
 @options.spreadsheet_safe
 def dense(store: str, output: str, **chosen: Any) -> None:
     """Write a dense relationship matrix among chosen animals."""
-    from ainvstore.api.effects import write_dense
+    from ainvstore.api.dense import write_dense
 
     write_dense(store, output, **chosen)
 

@@ -2,24 +2,50 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ainvstore.effects.factors import CsrFactors, Levelled
 from ainvstore.errors import DataError, UsageError
 from ainvstore.kernels.hashing import index_labels
+from ainvstore.options import Id, TableSource
 from ainvstore.outputs.guard import inputs
 from ainvstore.pedigree import labels
 from ainvstore.tables.columns import find_column, read_numbers, read_text, recogniser
 from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import Dialect
 from ainvstore.workspace.sparse import Csr, Rows, require_valid
+from ainvstore.workspace.vectors import Array
 
+if TYPE_CHECKING:
+    from scipy import sparse
+
+_SMALLEST_VARIANCE = 1e-300  # whose inverse is still finite
 _COLUMNS = ("level", "parent", "weight", "variance")
 
 
-def from_matrices(name: str, levels: Iterable[Any], b: Any, d: Any) -> Levelled:
+def _check(name: str, levels: Array, b: "sparse.csr_array", variance: Array) -> None:
+    def level(k: int) -> str:
+        return f"{levels[k].decode()} (level {k + 1})"
+
+    _, _, first_alike = index_labels(labels.word_matrix(levels))
+    unfit = np.flatnonzero((first_alike != np.arange(len(levels))) | (levels == b""))
+    if unfit.size:
+        raise DataError(f"effect {name}: {level(unfit[0])} repeats an earlier name, or has none")
+    unfit = np.flatnonzero(~(np.isfinite(variance) & (variance > _SMALLEST_VARIANCE)))
+    if unfit.size:
+        raise DataError(f"effect {name}: d of {level(unfit[0])} is {variance[unfit[0]]}, and must be positive")
+    cells = b.tocoo()
+    unfit = np.flatnonzero((cells.col >= cells.row) | ~np.isfinite(cells.data))
+    if unfit.size:
+        k = unfit[0]
+        has = f"{level(cells.row[k])} has the weight {cells.data[k]} on {level(cells.col[k])}"
+        raise DataError(f"effect {name}: {has}; B must be finite, and a level may depend only on earlier ones")
+
+
+def from_matrices(name: str, levels: Iterable[Id], b: "ArrayLike | sparse.sparray", d: ArrayLike) -> Levelled:
     from scipy import sparse
 
     names, variance = labels.encode(levels), np.array(d, np.float64)
@@ -31,41 +57,33 @@ def from_matrices(name: str, levels: Iterable[Any], b: Any, d: Any) -> Levelled:
         )
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-
-    def level(k: int) -> str:
-        return f"{names[k].decode()} (level {k + 1})"
-
-    for k in np.flatnonzero(
-        (index_labels(labels.word_matrix(names))[-1] != np.arange(len(names))) | (names == b"")
-    ).tolist():
-        raise DataError(f"effect {name}: {level(k)} repeats an earlier name, or has none")
-    for k in np.flatnonzero(~(np.isfinite(variance) & (variance > 1e-300))).tolist():
-        raise DataError(f"effect {name}: d of {level(k)} is {variance[k]}, and must be positive")
-    cells = matrix.tocoo()
-    for k in np.flatnonzero((cells.col >= cells.row) | ~np.isfinite(cells.data)).tolist():
-        has = f"{level(cells.row[k])} has the weight {cells.data[k]} on {level(cells.col[k])}"
-        raise DataError(f"effect {name}: {has}; B must be finite, and a level may depend only on earlier ones")
+    _check(name, names, matrix, variance)
     return Levelled(name, names, CsrFactors(Csr(*Rows.of(matrix)), variance))
 
 
-def from_table(name: str, source: Any) -> Levelled:
+def from_table(name: str, source: TableSource) -> Levelled:
     """Read a row of level, parent, weight and variance for each entry of B; a level without any has no parent."""
     from scipy import sparse
 
-    with open_table(source, Dialect(), recogniser(_COLUMNS), 4) as table:
-        (levels, parents, weights, variances), lines = read_text(
-            table, [find_column(table, column) for column in _COLUMNS]
-        )
+    with open_table(source, Dialect(), recogniser(_COLUMNS), len(_COLUMNS)) as table:
+        texts, lines = read_text(table, [find_column(table, column) for column in _COLUMNS])
+    levels, parents, weights, variances = texts
     index = {level: k for k, level in enumerate(dict.fromkeys(levels))}
-    rows, given = np.array([index[level] for level in levels], int), read_numbers(table, "variance", variances, lines)
-    d = np.empty(len(index))
-    d[rows[::-1]] = given[::-1]
-    for k in np.flatnonzero(d[rows] != given).tolist():
+    rows = np.array([index[level] for level in levels], int)
+
+    given = read_numbers(table, "variance", variances, lines)
+    _, firsts = np.unique(rows, return_index=True)
+    d = given[firsts]
+    differing = np.flatnonzero(d[rows] != given)
+    if differing.size:
+        k = differing[0]
         raise DataError(f"{table.place(lines[k])}: {levels[k]} has the variance {given[k]}, but {d[rows[k]]} before")
+
     linked = [k for k, parent in enumerate(parents) if parent in index or parent not in ("", "0", "NA")]
     for k in linked:
         if index.get(parents[k], len(index)) >= rows[k]:
             raise DataError(f"{table.place(lines[k])}: {parents[k]} must have its own row before those of {levels[k]}")
     values = read_numbers(table, "weight", [weights[k] for k in linked], [lines[k] for k in linked])
-    b = sparse.coo_array((values, (rows[linked], np.array([index[parents[k]] for k in linked], int))), (len(d), len(d)))
+    columns = np.array([index[parents[k]] for k in linked], int)
+    b = sparse.coo_array((values, (rows[linked], columns)), (len(d), len(d)))
     return replace(from_matrices(name, list(index), b, d), files=inputs(source))

@@ -11,7 +11,7 @@ from ainvstore import notes
 from ainvstore.errors import DataError
 from ainvstore.outputs.guard import Protected
 from ainvstore.workspace.sparse import Csr, Rows
-from ainvstore.workspace.vectors import Vector, chunks
+from ainvstore.workspace.vectors import Vector, chunks, spans
 
 SMALLEST_VARIANCE = 5e-16  # the rounding error of a relationship near 2
 _DOUBTFUL_VARIANCE = 1e-9
@@ -64,17 +64,20 @@ class Levelled:
 
 def check_variances(variance: Vector, first: int, describe: Callable[[int], str], cause: str) -> None:
     """Refuse a level from `first` on that is a copy of its parents, as far as floating point can tell."""
-    doubtful = -1
-    for low, part in chunks(variance, SUM_BLOCK):
-        part = part[max(first - low, 0) :]
-        if not part.min(initial=1.0) >= _DOUBTFUL_VARIANCE:
-            for k in np.flatnonzero(~(part >= SMALLEST_VARIANCE)):
-                where = describe(max(low, first) + int(k))
-                raise DataError(
-                    f"{where} has a Mendelian variance of zero in floating point, so there is no inverse: {cause}"
-                )
-            doubtful = doubtful if doubtful >= 0 else max(low, first) + int(np.argmax(part < _DOUBTFUL_VARIANCE))
-    if doubtful >= 0:
+    doubtful = None
+    for low, high in spans(len(variance), SUM_BLOCK, first):
+        part = variance[low:high]
+        if part.min() >= _DOUBTFUL_VARIANCE:
+            continue
+        zero = np.flatnonzero(~(part >= SMALLEST_VARIANCE))  # NaN too
+        if zero.size:
+            where = describe(low + int(zero[0]))
+            raise DataError(
+                f"{where} has a Mendelian variance of zero in floating point, so there is no inverse: {cause}"
+            )
+        if doubtful is None:
+            doubtful = low + int(np.argmax(part < _DOUBTFUL_VARIANCE))
+    if doubtful is not None:
         notes.warn(
             f"{describe(doubtful)} has a Mendelian variance below {_DOUBTFUL_VARIANCE:g}: "
             "the inverse is nearly singular there, and its cells may have few correct digits"

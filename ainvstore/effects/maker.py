@@ -9,7 +9,7 @@ from ainvstore.errors import DataError
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.vectors import Array, Vector, take
+from ainvstore.workspace.vectors import Array, Computed, Vector, take
 
 
 class Maker(ABC):
@@ -21,6 +21,11 @@ class Maker(ABC):
 
     def __init__(self, name: str, coded: Coded, options: Mapping[str, Any], space: Workspace) -> None:
         self.name, self.coded, self.options, self.space = name, coded, options, space
+
+    def of_animals(self, column: str) -> Vector:
+        """Return a column of the pedigree without the rows of its groups."""
+        vector, groups = self.coded[column], self.coded.structure.groups
+        return Computed(len(vector) - groups, vector.dtype, lambda low, high: vector[groups + low : groups + high])
 
     @abstractmethod
     def make(self, inbreeding: Vector, mendelian: Vector) -> Levelled:

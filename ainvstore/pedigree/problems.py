@@ -32,7 +32,25 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class Problem:
-    """One finding of `check`. `lines` are lines of a text file, or rows of any other table."""
+    """One finding of `check`.
+
+    Attributes
+    ----------
+    kind : str
+        Such as "loop", "conflict" or "sex".
+    severity : {"error", "warning"}
+    message : str
+    animals : tuple of str
+        The IDs that it concerns.
+    lines : tuple of int
+        Their lines in a text file, or their rows in any other table, from 1.
+
+    Examples
+    --------
+    >>> problem = check({"id": ["ram"], "sire": ["ram"], "dam": [None]}).problems[0]
+    >>> problem.kind, problem.animals, problem.lines
+    ('loop', ('ram',), (1,))
+    """
 
     kind: str
     severity: Literal["error", "warning"]
@@ -41,11 +59,37 @@ class Problem:
     lines: tuple[int, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the finding as values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            With a key for each attribute.
+
+        Examples
+        --------
+        >>> check({"id": ["ram"], "sire": ["ram"], "dam": [None]}).problems[0].as_dict()["severity"]
+        'error'
+        """
         return asdict(self)
 
 
 class PedigreeError(DataError):
-    """A pedigree has faults; `problems` lists them."""
+    """A pedigree has faults.
+
+    Attributes
+    ----------
+    problems : tuple of Problem
+        The faults that were found before reading stopped. `check` finds them all.
+
+    Examples
+    --------
+    >>> try:
+    ...     read_pedigree({"id": ["ram"], "sire": ["ram"], "dam": [None]})
+    ... except PedigreeError as error:
+    ...     print(error.problems[0].kind)
+    loop
+    """
 
     def __init__(self, message: str, problems: tuple[Problem, ...] = ()) -> None:
         super().__init__(message)
@@ -83,7 +127,9 @@ class Findings:
     def describe_errors(self, name: str, shown: int = MOST) -> str:
         text = []
         for kind, (heading, advice) in _KINDS.items():
-            found = [p for p in self.problems if p.kind == kind and p.severity == "error"][:shown]
+            found = [problem for problem in self.problems if problem.kind == kind and problem.severity == "error"][
+                :shown
+            ]
             if found:
                 text += [f"{name}: {heading}", *(f"  {problem.message}" for problem in found)]
                 if rest := self.counts[kind] - len(found):
