@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ainvstore.kernels.variance import Rules
 from ainvstore.workspace.vectors import Array, Vector
 
 
@@ -27,16 +28,22 @@ class Lineage:
     def __len__(self) -> int:
         return len(self.sire)
 
-    def rules_of(self, low: int, high: int) -> tuple[Array, Array]:
+    def rules_of(self, low: int, high: int) -> Rules:
         if self.rules is None:
-            return np.empty(0, np.int8), np.empty(0)
-        return self.rules[0][low:high], self.rules[1][low:high]
+            return Rules(np.empty(0, np.int8), np.empty(0))
+        kind, number = self.rules
+        return Rules(kind[low:high], number[low:high])
 
     def wanted(self, low: int, high: int) -> Array:
-        return np.empty(0, np.bool_) if self.update is None else self.update[0][low:high]
+        """Return which rows need computing, or an empty array if all do."""
+        if self.update is None:
+            return np.empty(0, np.bool_)
+        wanted, _ = self.update
+        return wanted[low:high]
 
     def known(self, low: int, high: int) -> Array:
         """Return F of the rows that need no computing, and 0 for the others, which stays if a parent is unknown."""
         if self.update is None:
             return np.zeros(high - low)
-        return np.where(self.wanted(low, high), 0.0, self.update[1][low:high])
+        wanted, inbreeding = self.update
+        return np.where(wanted[low:high], 0.0, inbreeding[low:high])

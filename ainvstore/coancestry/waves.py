@@ -1,29 +1,70 @@
 """The column method: sires' columns of A in blocks of lanes, in waves of tasks that follow the generations."""
 
+import math
 import threading
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ainvstore import notes
 from ainvstore.coancestry.core import Core, fewer_as_sires
 from ainvstore.coancestry.lineage import Lineage
-from ainvstore.kernels import columns
-from ainvstore.kernels.machine import LANES
+from ainvstore.kernels import columns, matings
+from ainvstore.kernels.machine import LANES, WIDTH
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.spill import Selection, Spill, batches
 from ainvstore.workspace.vectors import Array, Vector, Writable
 
 _TASKS_IN_A_WAVE = 12  # at least, where the wave has the work for them
 _SMALLEST_TASK = 8192  # matings
+_SIRE_WORK = 100  # matings that a sire counts for, since one with few mates still has to be swept
+_CELL_BYTES = 8  # a double in a table of lanes
+_CACHE_LINE_BYTES = 64
+
+# The estimate of the cost, in nanoseconds.
+_VISIT_NS = 25  # one animal in one sweep
+_SCAN_NS = 1 / 32  # each core animal, visited or not, in each block
+_MATING_NS = 40.0
+_WAVE_NS = 2e5
+_VISITS_PER_ANCESTOR = 3  # the mates have at least about as many ancestors as the sires, and both sets are swept
 _SAMPLED_BLOCKS = 12
+
+
+class _Group(NamedTuple):
+    """The sires from `low` to `high` − 1 in the plan's order, whose matings are dealt to one bucket."""
+
+    low: int
+    high: int
+    bucket: int
+
+
+class _Task(NamedTuple):
+    """A group's sires, with all of their matings or as many as a task may hold."""
+
+    sires: Array
+    pairs: Selection
+
+
+class _Part(NamedTuple):
+    """Records for a spill, whose bucket b is records[starts[b]:starts[b + 1]]."""
+
+    records: Array
+    starts: Array
+
+
+def _aligned_table(cells: int) -> Array:
+    """Return room for a table whose rows start on a cache line."""
+    room = np.empty(cells + _CACHE_LINE_BYTES // _CELL_BYTES)
+    skipped = (-room.ctypes.data % _CACHE_LINE_BYTES) // _CELL_BYTES
+    return room[skipped : skipped + cells]
 
 
 @dataclass
 class _Sweeps:
-    """All that a task needs to know of the pedigree."""
+    """All that a task needs to know of the pedigree: the fields of CoreArrays, in a form that workers can read."""
 
     links: Vector
     parents: Vector
@@ -34,140 +75,230 @@ class _Sweeps:
     chunk: int
     _local: threading.local = field(default_factory=threading.local)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
+        """Leave the threads' working space behind."""
         return _Sweeps, (self.links, self.parents, self.share, self.variance, self.base, self.cells, self.chunk)
 
-    def buffers(self, pairs: int) -> tuple[Array, Array, Array, Array]:
-        """Return this thread's working space. It is used again because fresh pages cost more than a sweep."""
-        mine = self._local
-        if not hasattr(mine, "table"):
-            table = np.empty(self.cells + 8)
-            mine.table = table[-table.ctypes.data % 64 // 8 :][: self.cells]  # rows start on a cache line
-            mine.numbers = np.zeros((3, len(self.parents) + 2), np.int32)
-            mine.traced = np.empty((2, len(self.parents), 3), np.int32)
-            mine.terms = np.empty(0, np.int64)
-        if len(mine.terms) < (terms := pairs * (columns.LONGEST_LINE + 2) + 2):
-            mine.terms = np.empty(max(terms, 2 * len(mine.terms)), np.int64)
-        return mine.table, mine.numbers, mine.traced, mine.terms
+    def core(self) -> columns.CoreArrays:
+        return columns.CoreArrays(
+            links=np.asarray(self.links),
+            parents=np.asarray(self.parents),
+            share=np.asarray(self.share),
+            variance=np.asarray(self.variance),
+            base=self.base,
+        )
+
+    def scratch(self, pairs: int) -> columns.Scratch:
+        """Return this thread's working space for blocks of up to `pairs` matings.
+
+        It is used again because fresh pages cost more than a sweep.
+        """
+        scratch: columns.Scratch | None = getattr(self._local, "scratch", None)
+        if scratch is None:
+            up, down, spare = np.zeros((3, len(self.parents) + 2), np.int32)
+            above, below = np.empty((2, len(self.parents), 3), np.int32)
+            scratch = columns.Scratch(_aligned_table(self.cells), up, down, spare, above, below, np.empty(0, np.int64))
+        terms = pairs * columns.TERMS_PER_PAIR + 2  # the walk writes terms before it knows whether they count
+        if len(scratch.terms) < terms:
+            scratch = scratch._replace(terms=np.empty(max(terms, 2 * len(scratch.terms)), np.int64))
+        self._local.scratch = scratch
+        return scratch
 
 
-def _sweep(sweeps: _Sweeps, task: tuple[Array, Selection]) -> tuple[Array, Array]:
-    """Return ½ A[sire, dam] for a task's matings, in row order, and where each chunk of rows starts."""
-    sires, pairs = task[0], task[1].load()
-    order, starts, lanes = columns.sort_pairs(pairs, sires)
-    out = np.empty(len(pairs), columns.CROSS)
-    core = np.asarray(sweeps.links), np.asarray(sweeps.parents), np.asarray(sweeps.share), np.asarray(sweeps.variance)
-    buffers = sweeps.buffers(int(np.diff(starts).max()))
-    columns.cross_pairs(pairs, order, starts, lanes, sires, *core, sweeps.base, *buffers, out)
-    return out, columns.chunk_starts(out, sweeps.chunk, -(-len(sweeps.links) // sweeps.chunk))
+def _sweep(sweeps: _Sweeps, task: _Task) -> _Part:
+    """Return ½ A[sire, dam] for a task's matings, in row order, with a bucket for each chunk of rows."""
+    blocks = columns.sort_pairs(task.pairs.load(), task.sires)
+    largest_block = int(np.diff(blocks.starts).max())
+    out = np.empty(len(blocks.pairs), matings.CROSS)
+    columns.cross_pairs(blocks, sweeps.core(), sweeps.scratch(largest_block), out)
+    chunks = math.ceil(len(sweeps.links) / sweeps.chunk)
+    return _Part(out, matings.chunk_starts(out, sweeps.chunk, chunks))
 
 
 class Waves:
     """A plan for the column method, whose cost can be asked before it runs."""
 
     def __init__(self, lineage: Lineage, space: Workspace) -> None:
-        self.lineage, self.space = fewer_as_sires(lineage), space
+        self.lineage = fewer_as_sires(lineage)
+        self.space = space
         self.core = Core(self.lineage, space)
-        self.links = space.vector(len(lineage), np.dtype((np.int32, 2)))
-        matings = np.zeros(self.core.size, np.int32)
-
-        def link(span: tuple[int, int]) -> tuple[Array, Array]:
-            part = slice(*span)
-            self.links[part] = links = self.core.link(self.lineage.sire[part], self.lineage.dam[part])
-            return links, lineage.wanted(*span)
-
-        space.run("finding sires", link, space.spans(len(lineage)), lambda got: columns.count_matings(*got, matings))
-        # Busy sires go together: their mates' ancestors overlap most, and the other blocks stay small.
-        sires = np.flatnonzero(matings[1:]).astype(np.int32) + 1
         # A column needs d of the sire and his ancestors. An ordinary animal's d needs only its parents' F, which
         # comes from columns two generations back, so a wave can take two generations.
         self.stride = 2 if lineage.rules is None else 1
-        wave = (np.searchsorted(self.core.generations, sires, "right") - 1) // self.stride
-        order = np.argsort((wave << 32) - matings[sires], kind="stable")
+        self.links = space.vector(len(lineage), np.dtype((np.int32, 2)))
+        offspring = self._link_parents()
+        self._order_sires(offspring)
+
+    def _link_parents(self) -> Array:
+        """Fill `links`, and return the number of matings of each core animal as a sire."""
+        lineage = self.lineage
+        offspring = np.zeros(self.core.size, np.int32)
+
+        def link(span: tuple[int, int]) -> tuple[Array, Array]:
+            low, high = span
+            links = self.core.link(lineage.sire[low:high], lineage.dam[low:high])
+            self.links[low:high] = links
+            return links, lineage.wanted(low, high)
+
+        def count(linked: tuple[Array, Array]) -> None:
+            links, wanted = linked
+            matings.count_matings(links, wanted, offspring)
+
+        self.space.run("finding sires", link, self.space.spans(len(lineage)), count)
+        return offspring
+
+    def _order_sires(self, offspring: Array) -> None:
+        """Order the sires by wave, and within it the busiest first.
+
+        Busy sires go together because their mates' ancestors overlap most, and the other blocks stay small.
+        """
+        sires = np.flatnonzero(offspring[1:]).astype(np.int32) + 1
+        generation = np.searchsorted(self.core.generations, sires, "right") - 1
+        wave = generation // self.stride
+        order = np.argsort((wave << 32) - offspring[sires], kind="stable")  # both keys in one word
         self.sires, self.wave = sires[order], wave[order]
-        self.totals = np.r_[0, np.cumsum(matings[self.sires], dtype=np.int64)]
-        #: Each wave's sires start at one of these places.
+        #: The matings before each sire, and last their total.
+        self.totals = np.r_[0, np.cumsum(offspring[self.sires], dtype=np.int64)]
+        #: Where each wave's sires start, and last their number.
         self.firsts = np.flatnonzero(np.diff(self.wave, prepend=-1, append=-1))
 
     def cost(self) -> float:
         """Estimate the nanoseconds of `run`, from the ancestors of a sample of blocks."""
         if not len(self.sires):
             return 0.0
-        blocks = int(np.sum(-(-np.diff(self.firsts) // LANES)))
+        waves = len(self.firsts) - 1
+        blocks = int(np.sum((np.diff(self.firsts) + LANES - 1) // LANES))
         picks = np.linspace(0, len(self.sires) - 1, _SAMPLED_BLOCKS).astype(int)
-        visits = [columns.count_ancestors(self.sires[at : at + LANES], self.core.parents) for at in picks]
-        # The mates have at least about as many ancestors as the sires, and both sets are swept.
-        block = 3 * 25 * float(np.mean(visits)) + self.core.size / 32
-        return blocks * block + 40.0 * int(self.totals[-1]) + 2e5 * (len(self.firsts) - 1)
+        ancestors = [columns.count_ancestors(self.sires[at : at + LANES], self.core.parents) for at in picks]
+        block_ns = _VISITS_PER_ANCESTOR * _VISIT_NS * float(np.mean(ancestors)) + _SCAN_NS * self.core.size
+        return blocks * block_ns + _MATING_NS * int(self.totals[-1]) + _WAVE_NS * waves
 
-    def _tasks(self) -> list[list[tuple[int, int]]]:
-        """Return the ranges of sires that form each wave's tasks."""
+    def run(self) -> Writable:
+        """Return ½ A[sire, dam] for every row."""
+        threads = self._threads_that_fit()
+        variance = self.space.vector(self.core.size, np.float64)
+        sweep = partial(_sweep, self._sweeps(variance, threads))
+        waves = self._group_sires()
+        pairs = self._deal([group for wave in waves for group in wave])
+        results = self._open_results()
+
+        def receive(part: _Part) -> None:
+            results.add(part.records, part.starts)
+            self.core.keep(part.records)
+
+        settled = 1  # the first core number whose F is not final
+        done = 0  # tasks of the waves before
+        for wave in waves:
+            settled = self._settle(wave, settled, variance)
+            tasks = self._tasks(wave, pairs)
+            resumed = self._take_up(results, done, len(tasks))
+            self.space.run("", sweep, tasks[resumed:], receive, remote=True, threads=threads)
+            done += len(tasks)
+            self.space.progress.report("waves", self.totals[wave[-1].high] / self.totals[-1])
+        return self._collect(results)
+
+    def _threads_that_fit(self) -> int:
+        threads = self.space.budget.threads
+        while threads > 1 and self.core.needs(threads) > self.space.budget.tables:
+            threads -= 1
+        return threads
+
+    def _sweeps(self, variance: Vector, threads: int) -> _Sweeps:
+        """Describe the core to the tasks, and share the spare memory among the threads' tables of lanes."""
+        space, core = self.space, self.core
+        rows = 2 * core.size  # at most, for the sweep up and the sweep down
+        spare_cells = (space.budget.tables - core.needs(threads)) // threads // _CELL_BYTES
+        return _Sweeps(
+            links=self.links,
+            parents=space.share(core.parents),
+            share=space.share(core.shares()),
+            variance=variance,
+            base=self.lineage.base,
+            cells=min(WIDTH * rows + spare_cells, LANES * rows),
+            chunk=space.chunk,
+        )
+
+    @property
+    def _largest_task(self) -> int:
+        """The matings that one task may hold."""
+        return self.space.chunk // 2
+
+    def _group_sires(self) -> list[list[_Group]]:
+        """Cut each wave's sires into groups of whole blocks and about equal work."""
         waves = []
-        for low, high in zip(self.firsts[:-1].tolist(), self.firsts[1:].tolist(), strict=True):
+        bucket = 0
+        for low, high in pairwise(self.firsts.tolist()):
             edges = np.r_[low:high:LANES, high]
-            work = self.totals[edges] + 100 * edges  # a sire with few mates still has to be swept
-            most = min(max(int(work[-1] - work[0]) // _TASKS_IN_A_WAVE, _SMALLEST_TASK), self.space.chunk // 2)
-            waves.append([(int(edges[a]), int(edges[b])) for a, b in batches(work, most)])
+            work = self.totals[edges] + _SIRE_WORK * edges
+            even_share = int(work[-1] - work[0]) // _TASKS_IN_A_WAVE
+            wave = []
+            for start, end in batches(work, min(max(even_share, _SMALLEST_TASK), self._largest_task)):
+                wave.append(_Group(int(edges[start]), int(edges[end]), bucket))
+                bucket += 1
+            waves.append(wave)
         return waves
 
-    def _deal(self, tasks: list[tuple[int, int]]) -> Spill:
-        """Regroup the matings by task."""
-        task_of = np.full(self.core.size, len(tasks), np.int32)  # rows that are no mating go last, and are left out
-        task_of[self.sires] = np.repeat(np.arange(len(tasks)), [high - low for low, high in tasks])
-        spill = self.space.spill(columns.PAIR, len(tasks))
+    def _deal(self, groups: list[_Group]) -> Spill:
+        """Deal the matings to the buckets of their sires' groups."""
+        buckets = len(groups)
+        bucket_of = np.full(self.core.size, buckets, np.int32)  # rows that are no mating go last, and are left out
+        bucket_of[self.sires] = np.repeat(np.arange(buckets), [group.high - group.low for group in groups])
+        spill = self.space.spill(matings.PAIR, buckets)
 
-        def deal(span: tuple[int, int]) -> tuple[Array, Array]:
-            pairs, starts = np.empty(span[1] - span[0], columns.PAIR), np.zeros(len(tasks) + 3, np.int64)
-            columns.deal_pairs(span[0], self.links[slice(*span)], self.lineage.wanted(*span), task_of, pairs, starts)
-            return pairs, starts
+        def deal(span: tuple[int, int]) -> _Part:
+            low, high = span
+            pairs = np.empty(high - low, matings.PAIR)
+            starts = np.zeros(buckets + 3, np.int64)  # the last bucket, and two more for the counting sort
+            matings.deal_pairs(low, self.links[low:high], self.lineage.wanted(low, high), bucket_of, pairs, starts)
+            return _Part(pairs, starts)
 
-        self.space.run("grouping matings", deal, self.space.spans(len(self.lineage)), lambda got: spill.add(*got))
+        def receive(part: _Part) -> None:
+            spill.add(part.records, part.starts)
+
+        self.space.run("grouping matings", deal, self.space.spans(len(self.lineage)), receive)
         return spill
 
-    def _results(self) -> Spill:
-        space, chunks = self.space, len(self.space.spans(len(self.lineage)))
+    def _open_results(self) -> Spill:
+        """Return a spill with a part for each finished task, and a bucket for each chunk of rows."""
+        space = self.space
+        chunks = len(space.spans(len(self.lineage)))
         if space.kept is None:
-            return space.spill(columns.CROSS, chunks)
+            return space.spill(matings.CROSS, chunks)
         # The tasks follow from the pedigree and the chunk size alone, so results of the same size can be taken up.
-        results = Spill(columns.CROSS, chunks, space.kept / f"waves-{space.chunk}.bin", durable=True)
+        results = Spill(matings.CROSS, chunks, space.kept / f"waves-{space.chunk}.bin", durable=True)
         if len(results):
             notes.note(f"resuming: {len(results):,} tasks of the inbreeding waves are already done")
         return results
 
-    def run(self) -> Writable:
-        """Return ½ A[sire, dam] for every row."""
-        space, core = self.space, self.core
-        threads = max(t for t in range(1, space.budget.threads + 1) if t == 1 or core.needs(t) <= space.budget.tables)
-        cells = min(8 * core.size + (space.budget.tables - core.needs(threads)) // threads // 8, 2 * LANES * core.size)
-        variance = space.vector(core.size, np.float64)
-        shared = [space.share(array) for array in (core.parents, core.shares())]
-        sweeps = _Sweeps(self.links, shared[0], shared[1], variance, self.lineage.base, cells, space.chunk)
-        waves = self._tasks()
-        pairs, results = self._deal([task for wave in waves for task in wave]), self._results()
+    def _settle(self, wave: list[_Group], settled: int, variance: Writable) -> int:
+        """Set d from core number `settled` through a wave's generations; return the first whose F is not final."""
+        generations = self.core.generations
+        first_generation = int(self.wave[wave[0].low]) * self.stride
+        end = int(generations[min(first_generation + self.stride, len(generations) - 1)])
+        variance[settled:end] = self.core.settle(settled, end)
+        return int(generations[first_generation + 1])  # F of a second generation is still to come
 
-        def receive(result: tuple[Array, Array]) -> None:
-            results.add(*result)
-            core.keep(result[0])
+    def _tasks(self, wave: list[_Group], pairs: Spill) -> list[_Task]:
+        return [
+            _Task(self.sires[group.low : group.high], piece)
+            for group in wave
+            for piece in pairs.select(group.bucket, group.bucket + 1, self._largest_task)
+        ]
 
-        settled, bucket, done = 1, 0, 0
-        for wave in waves:
-            first = int(self.wave[wave[0][0]]) * self.stride
-            end = int(core.generations[min(first + self.stride, len(core.generations) - 1)])
-            variance[settled:end] = core.settle(settled, end)
-            settled, tasks = int(core.generations[first + 1]), []  # F of a second generation is still to come
-            for low, high in wave:
-                tasks += [(self.sires[low:high], piece) for piece in pairs.select(bucket, bucket + 1, space.chunk // 2)]
-                bucket += 1
-            finished = range(done, min(len(results), done + len(tasks)))
-            for part in finished:
-                core.keep(results.part(part))
-            space.run("", partial(_sweep, sweeps), tasks[len(finished) :], receive, remote=True, threads=threads)
-            done += len(tasks)
-            space.progress.report("waves", self.totals[wave[-1][1]] / self.totals[-1])
+    def _take_up(self, results: Spill, first: int, tasks: int) -> int:
+        """Use what a killed run left of the `tasks` tasks from `first` on, and return how many it had finished."""
+        finished = range(first, min(len(results), first + tasks))
+        for task in finished:
+            self.core.keep(results.part(task))
+        return len(finished)
+
+    def _collect(self, results: Spill) -> Writable:
+        """Put the results in row order."""
 
         def collect(low: int, high: int) -> Array:
-            cross, found = self.lineage.known(low, high), results.read(low // space.chunk, low // space.chunk + 1)
-            columns.place_results(found, low, cross)
+            cross = self.lineage.known(low, high)
+            bucket = low // self.space.chunk
+            matings.place_results(results.read(bucket, bucket + 1), low, cross)
             return cross
 
-        return space.fill(space.vector(len(self.lineage), np.float64), collect, "collecting")
+        return self.space.fill(self.space.vector(len(self.lineage), np.float64), collect, "collecting")

@@ -1,9 +1,18 @@
 """The two textbook methods for inbreeding. Both work on a range of rows, in order."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ainvstore.kernels.jit import Array, helper, kernel
 from ainvstore.kernels.variance import mendelian
+
+
+class Tracing(NamedTuple):
+    """Working space for tracing one animal's ancestors."""
+
+    rows: Array  # the sire's and the dam's rows of T, as two columns; zero between animals
+    heap: Array  # the ancestors still to visit, youngest on top
 
 
 @kernel
@@ -14,12 +23,15 @@ def quaas_rounds(first: int, last: int, sire: Array, dam: Array, u: Array, v: Ar
     and u[j] += v[j]². After its own round, u[i] = 1 + F and v[i]² is the Mendelian variance.
     """
     for i in range(first, last):
-        d = 1.0 - 0.25 * ((u[sire[i]] if sire[i] >= 0 else 0.0) + (u[dam[i]] if dam[i] >= 0 else 0.0))
-        d = max(d, 0.0)
+        paternal = u[sire[i]] if sire[i] >= 0 else 0.0
+        maternal = u[dam[i]] if dam[i] >= 0 else 0.0
+        d = max(1.0 - 0.25 * (paternal + maternal), 0.0)
         v[i] = np.sqrt(d)
         u[i] += d
         for j in range(i + 1, len(sire)):
-            v[j] = 0.5 * ((v[sire[j]] if sire[j] >= i else 0.0) + (v[dam[j]] if dam[j] >= i else 0.0))
+            paternal = v[sire[j]] if sire[j] >= i else 0.0
+            maternal = v[dam[j]] if dam[j] >= i else 0.0
+            v[j] = 0.5 * (paternal + maternal)
             u[j] += v[j] * v[j]
 
 
@@ -34,26 +46,28 @@ def _push(heap: Array, size: int, value: int) -> None:
 @helper
 def _pop(heap: Array, size: int) -> int:
     top: int = heap[0]
-    value, at = heap[size - 1], 0
+    value = heap[size - 1]
+    at = 0
     while 2 * at + 1 < size - 1:
         child = 2 * at + 1
+        # Take the larger child by adding, because a branch could not be predicted.
         child += child + 1 < size - 1 and heap[child + 1] > heap[child]
         if heap[child] <= value:
             break
-        heap[at], at = heap[child], child
+        heap[at] = heap[child]
+        at = child
     heap[at] = value
     return top
 
 
 @kernel
-def meuwissen_luo_rows(
-    first: int, last: int, sire: Array, dam: Array, inbreeding: Array, rows: Array, heap: Array
-) -> None:
+def meuwissen_luo_rows(first: int, last: int, sire: Array, dam: Array, inbreeding: Array, tracing: Tracing) -> None:
     """Set F of rows `first` to `last` − 1 as Meuwissen and Luo (1992) do, tracing ancestors youngest first.
 
-    The sire's and the dam's rows of T are held apart in the two columns of `rows`, so that
-    F = ½ Σ T[sire, j] T[dam, j] d[j] is exactly 0 for unrelated parents. `rows` is zero before and after.
+    The sire's and the dam's rows of T are held apart, so that F = ½ Σ T[sire, j] T[dam, j] d[j] is exactly 0 for
+    unrelated parents.
     """
+    rows, heap = tracing
     for i in range(first, last):
         if sire[i] < 0 or dam[i] < 0:
             continue
@@ -62,7 +76,8 @@ def meuwissen_luo_rows(
             continue
         rows[sire[i], 0] = rows[dam[i], 1] = 1.0
         heap[0], heap[1] = max(sire[i], dam[i]), min(sire[i], dam[i])
-        size, total = 1 if sire[i] == dam[i] else 2, 0.0
+        size = 1 if sire[i] == dam[i] else 2
+        total = 0.0
         while size > 0:
             j = _pop(heap, size)
             size -= 1

@@ -1,5 +1,7 @@
 """From the relationship of an animal's parents to its inbreeding and Mendelian variance."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ainvstore.kernels.jit import Array, helper, kernel
@@ -9,6 +11,13 @@ SELFED = 0  # an animal, after that many generations of selfing
 GIVEN = 1  # a founder or metafounder whose diagonal of A is that number
 MIXTURE = 2  # no animal: that share of its "sire" and the rest of its "dam", which may be unknown
 GAMETE = 3  # an allele: that is the chance that it copies its "sire", and otherwise it copies its "dam"
+
+
+class Rules(NamedTuple):
+    """What some rows stand for. Both arrays are empty where every row is an ordinary animal."""
+
+    kind: Array
+    number: Array
 
 
 @helper
@@ -29,12 +38,12 @@ def mendelian_variances(sire: Array, dam: Array, inbreeding: Array) -> Array:
 
 
 @kernel
-def settle(first: int, sire: Array, dam: Array, cross: Array, kind: Array, number: Array, inbreeding: Array) -> Array:
+def settle(first: int, sire: Array, dam: Array, cross: Array, rules: Rules, inbreeding: Array) -> Array:
     """Set F and return d for the rows from `first`, given cross = ½ A[sire, dam] and the parents' F.
 
-    `kind` and `number` are empty where every row is an ordinary animal. Selfing k times takes F from c to
-    1 − (1 − c)/2ᵏ, and adds the difference to d.
+    Selfing k times takes F from c to 1 − (1 − c)/2ᵏ, and adds the difference to d.
     """
+    kind, number = rules
     variance = np.empty(len(sire))
     for i in range(len(sire)):
         f, d = cross[i], mendelian(inbreeding, sire[i], dam[i])
@@ -48,7 +57,7 @@ def settle(first: int, sire: Array, dam: Array, cross: Array, kind: Array, numbe
                 f, d = own + 4 * x * (1 - x) * cross[i] - 1, 0.0
             elif kind[i] == GAMETE:
                 f, d = 0.0, 2 * x * (1 - x) * (1 - 2 * cross[i])
-            elif x > 0:
+            elif x > 0:  # SELFED
                 gain = (1 - f) * (1 - 0.5**x)
                 f, d = f + gain, d + gain
         inbreeding[first + i], variance[i] = f, d
