@@ -273,5 +273,5 @@ def small_steps(first: int, stop: int, timetable: Timetable, tables: Array, size
     for now in range(first, stop):
         step = admit(now, timetable, tables, size, state)
         size = step.following.size
-        advance(wide(0), size, step, timetable, state)
+        _fill_rows(wide(0), size, step, timetable, state, np.empty(step.table.size))
     return size
