@@ -10,58 +10,19 @@ from ainvstore.effects.factors import Factors
 from ainvstore.kernels import assembly, bits
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Csr, Rows
-from ainvstore.workspace.spill import Selection, batches
+from ainvstore.workspace.spill import Selection, Spill, batches
 from ainvstore.workspace.vectors import Array, spans
 
 _MOST_BUCKETS = 2048
 _BLOCK = 1 << 15  # rows that are summed within the processor's cache
 _LONG_ROW = 64  # entries from which rows are multiplied out together; their cells mostly coincide
-_WINDOW, _WINDOW_CELLS = 1 << 16, 1 << 18  # fixed, so that wide rows are summed alike under any budget
-
-
-def bucket_shift(size: int, space: Workspace) -> int:
-    """Return log2 of the rows in a bucket."""
-    return max(min(space.chunk, _BLOCK // 4).bit_length() - 1, (size // _MOST_BUCKETS).bit_length())
-
-
-def _tasks(factors: Factors, start: int, space: Workspace) -> list[tuple[int, int]]:
-    if factors.narrow:
-        return space.spans(len(factors), start)
-    tasks = []
-    for low, high in spans(len(factors), _WINDOW, start):
-        lengths = np.diff(factors.rows(low, high).offsets)
-        work = np.where(lengths < _LONG_ROW, lengths * (lengths + 1) // 2, 2 * lengths)
-        tasks += [(low + a, low + b) for a, b in batches(np.r_[0, np.cumsum(work)], _WINDOW_CELLS)]
-    return tasks
-
-
-def _multiply_out(rows: Rows, variance: Array, shift: int, buckets: int) -> tuple[Array, Array]:
-    from scipy import sparse
-
-    used, columns = np.unique(rows.columns, return_inverse=True)
-    b = Rows(rows.offsets, columns, rows.values).matrix(len(used))
-    precision = np.divide(1, variance, out=np.zeros(len(variance)), where=variance > 0)
-    product = sparse.tril(b.T.tocsr() @ b.multiply(precision[:, None]).tocsr(), format="coo")
-    cells = np.empty(product.nnz, assembly.CELL)
-    cells["row"], cells["column"], cells["value"] = used[product.row], used[product.col], product.data
-    order, starts = bits.group_by(cells["row"] >> shift, buckets)
-    return cells[order], starts
-
-
-def _scatter(factors: Factors, shift: int, buckets: int, span: tuple[int, int]) -> tuple[Array, Array, int, Array]:
-    """Return the cells that some rows add to earlier ones, by bucket, and these rows' own entries in each bucket."""
-    rows, variance = factors.rows(*span), factors.variance[slice(*span)]
-    edges = np.clip(np.arange(span[0] >> shift, (span[1] - 1 >> shift) + 2) << shift, *span) - span[0]
-    own = span[0] >> shift, np.diff(rows.offsets[edges] + edges)
-    size = 3 * len(variance)
-    if not factors.narrow:
-        lengths = np.diff(rows.offsets)
-        if lengths.max() >= _LONG_ROW:
-            return *_multiply_out(rows, variance, shift, buckets), *own
-        size = int(np.sum(lengths * (lengths + 1) // 2))
-    cells, starts = np.empty(size, assembly.CELL), np.zeros(buckets + 2, np.int64)
-    assembly.scatter(*rows, variance, shift, cells, starts)
-    return cells[: starts[-1]], starts, *own
+# Wide rows are cut into tasks by fixed sizes, so that they are summed alike under any budget.
+_WINDOW = 1 << 16  # rows
+_WINDOW_CELLS = 1 << 18
+_NARROW_CELLS = 3  # the most that a row of B with two entries adds to earlier rows
+_EARLIER_CELLS = 4  # a guess at the cells in a row of an earlier inverse
+_BLOCK_CELLS = 6  # that a block may sum for each row of a chunk
+_PIECE_CELLS = 4  # of those, the dealt ones that it loads at once
 
 
 class Earlier(NamedTuple):
@@ -75,18 +36,120 @@ class Earlier(NamedTuple):
         return len(self.inverse.offsets) - 1
 
 
-def _sum_block(factors: Factors, earlier: Earlier | None, task: tuple[int, int, list[Selection]]) -> Rows:
-    low, high, pieces = task
-    middle = low if earlier is None else min(max(earlier.size, low), high)
-    block = Rows(*assembly.own_cells(middle, *factors.rows(middle, high), factors.variance[middle:high]))
-    if earlier is not None and low < middle:
-        block = (
-            earlier.inverse.rows(low, middle) if middle == high else join([earlier.inverse.rows(low, middle), block])
-        )
-    for piece in pieces:
+class _Dealt(NamedTuple):
+    """What some rows of B add to the inverse."""
+
+    cells: Array  # in earlier rows; bucket b has cells[starts[b]:starts[b + 1]]
+    starts: Array
+    first_bucket: int  # of these rows themselves
+    own: Array  # the number of their own cells in each bucket from that one
+
+
+class _Block(NamedTuple):
+    """The rows from `low` to `high` − 1 of the inverse, and the cells that were dealt to them."""
+
+    low: int
+    high: int
+    pieces: list[Selection]
+
+
+def bucket_shift(size: int, space: Workspace) -> int:
+    """Return log2 of the rows in a bucket."""
+    for_cache = min(space.chunk, _BLOCK // 4).bit_length() - 1
+    for_few_buckets = (size // _MOST_BUCKETS).bit_length()
+    return max(for_cache, for_few_buckets)
+
+
+def _tasks(factors: Factors, start: int, space: Workspace) -> list[tuple[int, int]]:
+    """Cut the rows of B from `start` into ranges that deal a bounded number of cells."""
+    if factors.narrow:
+        return space.spans(len(factors), start)
+    tasks = []
+    for low, high in spans(len(factors), _WINDOW, start):
+        lengths = np.diff(factors.rows(low, high).offsets)
+        work = np.where(lengths < _LONG_ROW, lengths * (lengths + 1) // 2, 2 * lengths)
+        tasks += [(low + a, low + b) for a, b in batches(np.r_[0, np.cumsum(work)], _WINDOW_CELLS)]
+    return tasks
+
+
+def _multiply_out(rows: Rows, variance: Array, shift: int, buckets: int) -> tuple[Array, Array]:
+    """Like `_deal_singly`, but sum Bᵀ D⁻¹ B over these rows first."""
+    from scipy import sparse
+
+    used, columns = np.unique(rows.columns, return_inverse=True)
+    b = Rows(rows.offsets, columns, rows.values).matrix(len(used))
+    precision = np.divide(1, variance, out=np.zeros(len(variance)), where=variance > 0)
+    product = sparse.tril(b.T.tocsr() @ b.multiply(precision[:, None]).tocsr(), format="coo")
+    cells = np.empty(product.nnz, assembly.CELL)
+    cells["row"], cells["column"], cells["value"] = used[product.row], used[product.col], product.data
+    order, starts = bits.group_by(cells["row"] >> shift, buckets)
+    return cells[order], starts
+
+
+def _deal_singly(rows: Rows, variance: Array, shift: int, buckets: int, most: int) -> tuple[Array, Array]:
+    """Return the cells that each row adds to earlier ones, `most` at most, by bucket, and where each bucket starts."""
+    cells = np.empty(most, assembly.CELL)
+    starts = np.zeros(buckets + 2, np.int64)
+    assembly.scatter(rows, variance, shift, cells, starts)
+    return cells[: starts[-1]], starts
+
+
+def _scatter(factors: Factors, shift: int, buckets: int, span: tuple[int, int]) -> _Dealt:
+    low, high = span
+    rows, variance = factors.rows(low, high), factors.variance[low:high]
+    if factors.narrow:
+        cells, starts = _deal_singly(rows, variance, shift, buckets, _NARROW_CELLS * len(variance))
+    else:
+        lengths = np.diff(rows.offsets)
+        if lengths.max() >= _LONG_ROW:
+            cells, starts = _multiply_out(rows, variance, shift, buckets)
+        else:
+            cells, starts = _deal_singly(rows, variance, shift, buckets, int(np.sum(lengths * (lengths + 1) // 2)))
+    first_bucket, last_bucket = low >> shift, (high - 1) >> shift
+    edges = np.clip(np.arange(first_bucket, last_bucket + 2) << shift, low, high) - low
+    own = np.diff(rows.offsets[edges] + edges)  # a cell for each entry of B, and a diagonal for each row
+    return _Dealt(cells, starts, first_bucket, own)
+
+
+def _deal(factors: Factors, space: Workspace, shift: int, earlier: Earlier | None) -> tuple[Spill, Array]:
+    """Deal the cells of the rows that `earlier` lacks. Also return the cells, dealt or own, before each bucket."""
+    start = 0 if earlier is None else earlier.size
+    buckets = ((len(factors) - 1) >> shift) + 1
+    most = _NARROW_CELLS * (len(factors) - start) if factors.narrow else None
+    spill = space.spill(assembly.CELL, buckets, most)
+    own = np.zeros(buckets, np.int64)
+    own[: start >> shift] = _EARLIER_CELLS << shift
+
+    def receive(dealt: _Dealt) -> None:
+        spill.add(dealt.cells, dealt.starts)
+        own[dealt.first_bucket : dealt.first_bucket + len(dealt.own)] += dealt.own
+
+    scatter = partial(_scatter, factors, shift, buckets)
+    space.run("dealing cells", scatter, _tasks(factors, start, space), receive, remote=earlier is None)
+    totals = spill.totals()
+    totals[1:] += np.cumsum(own)
+    return spill, totals
+
+
+def _own_cells(factors: Factors, low: int, high: int) -> Rows:
+    return Rows(*assembly.own_cells(low, factors.rows(low, high), factors.variance[low:high]))
+
+
+def _starting_rows(factors: Factors, earlier: Earlier | None, low: int, high: int) -> Rows:
+    """Return rows without their dealt cells: the earlier inverse as far as it goes, and then their own cells."""
+    if earlier is None or earlier.size <= low:
+        return _own_cells(factors, low, high)
+    if high <= earlier.size:
+        return earlier.inverse.rows(low, high)
+    return join([earlier.inverse.rows(low, earlier.size), _own_cells(factors, earlier.size, high)])
+
+
+def _sum_block(factors: Factors, earlier: Earlier | None, block: _Block) -> Rows:
+    rows = _starting_rows(factors, earlier, block.low, block.high)
+    for piece in block.pieces:
         if len(piece.sizes):
-            block = Rows(*assembly.merge(low, *block, piece.load()))
-    return block
+            rows = Rows(*assembly.merge(block.low, rows, piece.load()))
+    return rows
 
 
 def assemble(
@@ -97,27 +160,17 @@ def assemble(
     With `earlier`, the blocks begin at its `first` row.
     """
     shift = bucket_shift(len(factors), space)
-    buckets, (first, start) = (
-        (len(factors) - 1 >> shift) + 1,
-        (0, 0) if earlier is None else (earlier.first, earlier.size),
-    )
-    spill = space.spill(assembly.CELL, buckets, 3 * (len(factors) - start) if factors.narrow else None)
-    own = np.zeros(buckets + 1, np.int64)
-    own[1 : (start >> shift) + 1] = 4 << shift
+    spill, totals = _deal(factors, space, shift, earlier)
 
-    def receive(dealt: tuple[Array, Array, int, Array]) -> None:
-        cells, starts, bucket, entries = dealt
-        spill.add(cells, starts)
-        own[bucket + 1 : bucket + 1 + len(entries)] += entries
+    first = 0 if earlier is None else earlier.first
+    blocks = []
+    for low_bucket, high_bucket in batches(totals, _BLOCK_CELLS * min(space.chunk, 2 * _BLOCK)):
+        low, high = low_bucket << shift, high_bucket << shift
+        if high > first:
+            pieces = spill.select(low_bucket, high_bucket, _PIECE_CELLS * space.chunk)
+            blocks.append(_Block(max(low, first), min(high, len(factors)), pieces))
 
-    scatter, remote = partial(_scatter, factors, shift, buckets), earlier is None
-    space.run("dealing cells", scatter, _tasks(factors, start, space), receive, remote=remote)
-    blocks = [
-        (max(low << shift, first), min(high << shift, len(factors)), spill.select(low, high, 4 * space.chunk))
-        for low, high in batches(spill.totals() + np.cumsum(own), 6 * min(space.chunk, 2 * _BLOCK))
-        if high << shift > first
-    ]
-    space.run("summing blocks", partial(_sum_block, factors, earlier), blocks, sink, remote=remote)
+    space.run("summing blocks", partial(_sum_block, factors, earlier), blocks, sink, remote=earlier is None)
     spill.discard()
 
 
@@ -129,6 +182,9 @@ def lower_triangle(factors: Factors, space: Workspace) -> Rows:
 
 
 def join(blocks: list[Rows]) -> Rows:
+    """Return consecutive blocks of rows as one."""
     before = np.cumsum([0, *(len(block.values) for block in blocks)])
     offsets = np.concatenate([[0], *(block.offsets[1:] + at for block, at in zip(blocks, before, strict=False))])
-    return Rows(offsets, *(np.concatenate([block[k] for block in blocks]) for k in (1, 2)))
+    columns = np.concatenate([block.columns for block in blocks])
+    values = np.concatenate([block.values for block in blocks])
+    return Rows(offsets, columns, values)

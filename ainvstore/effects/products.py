@@ -1,7 +1,7 @@
 """Products with W and its inverse, and parts of W, none of which forms the whole matrix."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,31 +15,38 @@ from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Csr, Rows
 from ainvstore.workspace.vectors import Array, spans
 
+if TYPE_CHECKING:
+    from scipy import sparse
+
 _SWEEP_CELLS = 1 << 22  # in the columns that are swept together
+_FEWEST_COLUMNS = 8  # that are swept together, however long they are
+_DENSE_CELL_BYTES = 24  # a double in the result, and in two copies of it while it is made
 
 
 def require_room(size: float, what: str, instead: str) -> None:
     """Refuse a result that would take more than half of the memory that this process may use."""
-    if size > (limit := Budget.of().total):
+    limit = Budget.of().total
+    if size > limit:
         raise ResourceError(
             f"{what} needs about {show_size(size)}, and the limit here is {show_size(limit)}; {instead}"
         )
 
 
 def require_dense(size: int) -> None:
-    require_room(24 * size**2, f"a dense matrix of {size:,} animals", "choose fewer animals")
+    require_room(_DENSE_CELL_BYTES * size**2, f"a dense matrix of {size:,} animals", "choose fewer animals")
 
 
 def times_t(factors: Factors, x: Array, space: Workspace) -> Array:
     """Set the (levels, k) array x to T x, and return it."""
     for low, high in space.spans(len(factors)):
-        sweeps.sweep_down(low, *factors.rows(low, high), x)
+        sweeps.sweep_down(low, factors.rows(low, high), x)
     return x
 
 
 def times_t_transposed(factors: Factors, x: Array, space: Workspace) -> Array:
+    """Set x to Tᵀ x, and return it."""
     for low, high in reversed(space.spans(len(factors))):
-        sweeps.sweep_up(low, *factors.rows(low, high), x)
+        sweeps.sweep_up(low, factors.rows(low, high), x)
     return x
 
 
@@ -55,46 +62,49 @@ def times_inverse(factors: Factors, x: Array, space: Workspace) -> Array:
     """Return (I−B)ᵀ D⁻¹ (I−B) x."""
     out = np.zeros_like(x)
     for low, high in space.spans(len(factors)):
-        sweeps.add_inverse(low, *factors.rows(low, high), factors.variance[low:high], x, out)
+        sweeps.add_inverse(low, factors.rows(low, high), factors.variance[low:high], x, out)
     return out
 
 
-def whole_b(factors: Factors) -> Any:
+def whole_b(factors: Factors) -> "sparse.csr_array":
     return factors.rows(0, len(factors)).matrix(len(factors))
 
 
 def ancestry(factors: Factors, levels: Array, space: Workspace) -> tuple[CsrFactors, Array]:
     """Return the factors of `levels` and their ancestors alone, and the levels' places among them."""
-    needed = np.zeros(len(factors), np.bool_)
-    needed[levels] = True
-    parts: list[tuple[Array, Any, Array]] = []
-    for low, high in reversed(space.spans(len(factors))):
-        rows = factors.rows(low, high)
-        sweeps.mark_parents(low, rows.offsets, rows.columns, needed)
-        kept = np.flatnonzero(needed[low:high])
-        parts.append((kept + low, rows.matrix(len(factors))[kept], factors.variance[low:high][kept]))
     from scipy.sparse import vstack
 
-    members, blocks, variances = zip(*reversed(parts), strict=True)
-    kept, b = np.concatenate(members), Rows.of(vstack(blocks, format="csr"))
+    needed = np.zeros(len(factors), np.bool_)
+    needed[levels] = True
+    members, blocks, variances = [], [], []  # from the last chunk to the first
+    for low, high in reversed(space.spans(len(factors))):
+        rows = factors.rows(low, high)
+        sweeps.mark_parents(low, rows, needed)
+        chosen = np.flatnonzero(needed[low:high])
+        members.append(chosen + low)
+        blocks.append(rows.matrix(len(factors))[chosen])
+        variances.append(factors.variance[low:high][chosen])
+    kept = np.concatenate(members[::-1])
+    b = Rows.of(vstack(blocks[::-1], format="csr"))
     renumbered = Csr(b.offsets, np.searchsorted(kept, b.columns).astype(np.int32), b.values)
-    return CsrFactors(renumbered, np.concatenate(variances)), np.searchsorted(kept, levels)
+    return CsrFactors(renumbered, np.concatenate(variances[::-1])), np.searchsorted(kept, levels)
 
 
 def submatrix(factors: Factors, levels: Array, space: Workspace) -> Array:
     """Return W among `levels`, some columns at a time (Colleau 2002)."""
     small, places = ancestry(factors, levels, space)
     out = np.empty((len(levels), len(levels)))
-    for low, high in spans(len(levels), max(_SWEEP_CELLS // max(len(small), 1), 8)):
+    for low, high in spans(len(levels), max(_SWEEP_CELLS // max(len(small), 1), _FEWEST_COLUMNS)):
         x = np.zeros((len(small), high - low))
         x[places[low:high], np.arange(high - low)] = 1.0
         out[:, low:high] = times_w(small, x, space)[places]
+    # Rounding leaves the two triangles a little apart, so take their mean.
     out += out.T.copy()
     out /= 2
     return out
 
 
-def symmetric(lower: Rows, order: Array | None = None) -> Any:
+def symmetric(lower: Rows, order: Array | None = None) -> "sparse.csr_array":
     """Return the full matrix of a lower triangle, with rows and columns in `order` if there is one."""
     from scipy import sparse
 

@@ -1,11 +1,13 @@
 """Products with T = (I−B)⁻¹ and with W⁻¹, a block of rows of B at a time, on (rows, k) arrays."""
 
 from ainvstore.kernels.jit import Array, kernel
+from ainvstore.kernels.rows import RowArrays
 
 
 @kernel
-def sweep_up(first: int, offsets: Array, columns: Array, values: Array, x: Array) -> None:
+def sweep_up(first: int, b: RowArrays, x: Array) -> None:
     """One block's part of x ← Tᵀ x. Blocks come last first."""
+    offsets, columns, values = b
     for r in range(len(offsets) - 2, -1, -1):
         for k in range(offsets[r], offsets[r + 1]):
             for j in range(x.shape[1]):
@@ -13,8 +15,9 @@ def sweep_up(first: int, offsets: Array, columns: Array, values: Array, x: Array
 
 
 @kernel
-def sweep_down(first: int, offsets: Array, columns: Array, values: Array, x: Array) -> None:
+def sweep_down(first: int, b: RowArrays, x: Array) -> None:
     """One block's part of x ← T x. Blocks come in order."""
+    offsets, columns, values = b
     for r in range(len(offsets) - 1):
         for k in range(offsets[r], offsets[r + 1]):
             for j in range(x.shape[1]):
@@ -22,12 +25,13 @@ def sweep_down(first: int, offsets: Array, columns: Array, values: Array, x: Arr
 
 
 @kernel
-def add_inverse(
-    first: int, offsets: Array, columns: Array, values: Array, variance: Array, x: Array, out: Array
-) -> None:
+def add_inverse(first: int, b: RowArrays, variance: Array, x: Array, out: Array) -> None:
     """Add to `out` one block's part of (I−B)ᵀ D⁻¹ (I−B) x. A level whose variance is 0 is fixed."""
+    offsets, columns, values = b
     for r in range(len(variance)):
-        for j in range(x.shape[1] if variance[r] > 0 else 0):
+        if not variance[r] > 0:
+            continue
+        for j in range(x.shape[1]):
             deviation = x[first + r, j]
             for k in range(offsets[r], offsets[r + 1]):
                 deviation -= values[k] * x[columns[k], j]
@@ -38,8 +42,10 @@ def add_inverse(
 
 
 @kernel
-def mark_parents(first: int, offsets: Array, columns: Array, marked: Array) -> None:
+def mark_parents(first: int, b: RowArrays, marked: Array) -> None:
     """Mark the levels on which marked ones depend. Blocks come last first."""
+    offsets, columns, _ = b
     for r in range(len(offsets) - 2, -1, -1):
-        for k in range(offsets[r], offsets[r + 1] if marked[first + r] else 0):
-            marked[columns[k]] = True
+        if marked[first + r]:
+            for k in range(offsets[r], offsets[r + 1]):
+                marked[columns[k]] = True
