@@ -1,4 +1,7 @@
-"""Sets of rows as bits in int64 words, and counting sorts."""
+"""Sets of rows as bits in int64 words, and counting sorts.
+
+Row i is bit i & 63 of word i >> 6, which are i % 64 and i // 64 without the care for negative numbers.
+"""
 
 import numpy as np
 
@@ -17,15 +20,16 @@ def ranks(bits: Array) -> Array:
 
 def members(bits: Array, low: int, high: int) -> Array:
     """Return the members from `low` to `high` − 1."""
-    words = low // 64 + np.flatnonzero(bits[low // 64 : high // 64 + 1])
-    word, bit = np.nonzero(bits[words, None] >> np.arange(64) & 1)
+    first_word = low // 64
+    words = first_word + np.flatnonzero(bits[first_word : high // 64 + 1])
+    word, bit = np.nonzero((bits[words, None] >> np.arange(64)) & 1)
     found: Array = 64 * words[word] + bit
     return found[(found >= low) & (found < high)]
 
 
 @helper
 def add(bits: Array, i: int) -> None:
-    put(bits, i >> 6, get(bits, i >> 6) | 1 << (i & 63))
+    put(bits, i >> 6, get(bits, i >> 6) | (1 << (i & 63)))
 
 
 @helper
@@ -55,6 +59,8 @@ def running_total(counts: Array) -> None:
 @kernel
 def group_by(keys: Array, groups: int) -> tuple[Array, Array]:
     """Return a stable order of the positions with a key of 0 or more, and where each group starts in it."""
+    # Counted two places up, the totals put each group's start one place up. There it serves as the group's cursor,
+    # and ends as the start of the next group, which is where that belongs.
     starts = np.zeros(groups + 2, np.int64)
     for key in keys:
         if key >= 0:

@@ -18,7 +18,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     cached = True
     given = False
 
-    def on_start(self, happening: Any) -> None:
+    def on_start(self, happening: event.Event) -> None:
         if self.given or not happening.data["dispatcher"].py_func.__module__.startswith(__package__):
             return
         self.given = True
@@ -29,7 +29,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
         )
         print(f"ainvstore: compiling kernels for this machine, up to a minute ({ending})", file=sys.stderr, flush=True)
 
-    def on_end(self, happening: Any) -> None:
+    def on_end(self, happening: event.Event) -> None:
         """Say nothing more."""
 
 

@@ -1,100 +1,144 @@
-"""Machine instructions that numba does not offer: bit counts, prefetch, bare loads and vectors."""
+"""Machine instructions that numba does not offer: bit counts, prefetch, bare loads and vectors.
 
-from collections.abc import Callable
+Each is a numba *intrinsic*: a function that is given the types of the arguments, and returns the signature and an
+`emit` that writes the LLVM instructions. The end of the file says what each does for a kernel.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 WIDTH = 4  # doubles in one vector operation; LLVM splits it where the processor's registers are narrower
 LANES = 32  # doubles in a full row, for which `blend` has no loop
+_DOUBLE_BYTES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INT = ir.IntType(32)
+# The arguments of llvm.prefetch: for reading, into every level of the cache, of data.
+_READ, _ALL_LEVELS, _DATA = _INT(0), _INT(3), _INT(1)
+
+Values = Sequence[ir.Value]
+Typed = tuple[Signature, Callable[[BaseContext, ir.IRBuilder, Signature, Values], object]]
 
 
-def _bit_count(emit: Callable[[Any, Any], Any]) -> Callable[[Any], int]:
-    def typer(_: Any, bits: Any) -> Any:
-        return types.int64(types.int64), lambda context, builder, signature, args: emit(builder, args[0])
+def _popcount(_: object, bits: types.Type) -> Typed:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        (word,) = args
+        return builder.ctpop(word)
 
-    compiled: Callable[[Any], int] = intrinsic(typer)
-    return compiled
-
-
-popcount = _bit_count(lambda builder, bits: builder.ctpop(bits))
-leading_zeros = _bit_count(lambda builder, bits: builder.ctlz(bits, cgutils.true_bit))
+    return types.int64(types.int64), emit
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+def _leading_zeros(_: object, bits: types.Type) -> Typed:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        (word,) = args
+        return builder.ctlz(word, cgutils.true_bit)
+
+    return types.int64(types.int64), emit
 
 
-def _prefetch(_: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+def _address(context: BaseContext, builder: ir.IRBuilder, kind: types.Array, array: ir.Value, at: ir.Value) -> ir.Value:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [at])
+
+
+def _prefetch(_: object, array: types.Array, index: types.Type) -> Typed:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
+        x, i = args
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        address = builder.bitcast(_address(context, builder, signature.args[0], *args), cgutils.voidptr_t)
-        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
+        address = builder.bitcast(_address(context, builder, array, x, i), cgutils.voidptr_t)
+        builder.call(function, [address, _READ, _ALL_LEVELS, _DATA])
 
     return types.void(array, types.int64), emit
 
 
-def _get(_: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.load(_address(context, builder, signature.args[0], *args))
+def _get(_: object, array: types.Array, index: types.Type) -> Typed:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        x, i = args
+        value = builder.load(_address(context, builder, array, x, i))
         return context.cast(builder, value, array.dtype, signature.return_type)
 
-    return (types.float64 if array.dtype == types.float64 else types.int64)(array, types.int64), emit
+    result = types.float64 if array.dtype == types.float64 else types.int64
+    return result(array, types.int64), emit
 
 
-def _word(_: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature.args[0], *args)
+def _word(_: object, array: types.Array, index: types.Type) -> Typed:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        x, i = args
+        address = _address(context, builder, array, x, i)
         return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
 
     return types.int64(array, types.int64), emit
 
 
-def _put(_: Any, array: Any, index: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature.args[0], *args[:2]))
+def _put(_: object, array: types.Array, index: types.Type, value: types.Type) -> Typed:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
+        x, i, new = args
+        builder.store(new, _address(context, builder, array, x, i))
 
     return types.void(array, types.int64, array.dtype), emit
 
 
-def _blend(_: Any, table: Any, width: Any, to: Any, a: Any, first: Any, b: Any, second: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def row(index: Any) -> Any:
-            start = _address(context, builder, signature.args[0], args[0], builder.mul(index, args[1]))
+def _spread(builder: ir.IRBuilder, factor: ir.Value) -> ir.Value:
+    """Return a vector with `factor` in every lane."""
+    vector = ir.Constant(_VECTOR, ir.Undefined)
+    for lane in range(WIDTH):
+        vector = builder.insert_element(vector, factor, _INT(lane))
+    return vector
+
+
+def _blend(
+    _: object,
+    table: types.Array,
+    width: types.Type,
+    to: types.Type,
+    a: types.Type,
+    i: types.Type,
+    b: types.Type,
+    j: types.Type,
+) -> Typed:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
+        x, width, to, a, i, b, j = args
+
+        def row(index: ir.Value) -> ir.Value:
+            start = _address(context, builder, table, x, builder.mul(index, width))
             return builder.bitcast(start, _VECTOR.as_pointer())
 
-        def spread(factor: Any) -> Any:
-            vector = ir.Constant(_VECTOR, ir.Undefined)
-            for lane in range(WIDTH):
-                vector = builder.insert_element(vector, factor, _INT(lane))
-            return vector
+        target, first_row, second_row = row(to), row(i), row(j)
+        first_factor, second_factor = _spread(builder, a), _spread(builder, b)
 
-        def step(*places: Any) -> None:
+        def product(factor: ir.Value, source: ir.Value, k: ir.Value) -> ir.Value:
+            return builder.fmul(factor, builder.load(builder.gep(source, [k]), align=_DOUBLE_BYTES))
+
+        def blend_vectors(places: Values) -> None:
+            """Load all before storing any: the target may be a source, so LLVM could not reorder them."""
             sums = [
-                builder.fadd(*(builder.fmul(x, builder.load(builder.gep(source, [k]), align=8)) for x, source in pairs))
-                for k in places
+                builder.fadd(product(first_factor, first_row, k), product(second_factor, second_row, k)) for k in places
             ]
             for k, total in zip(places, sums, strict=True):
-                builder.store(total, builder.gep(target, [k]), align=8)
+                builder.store(total, builder.gep(target, [k]), align=_DOUBLE_BYTES)
 
-        target, pairs = row(args[2]), [(spread(args[3]), row(args[4])), (spread(args[5]), row(args[6]))]
-        size = args[1].type
-        with builder.if_else(builder.icmp_signed("==", args[1], size(LANES)), likely=True) as (full, partial):
+        constant = width.type
+        with builder.if_else(builder.icmp_signed("==", width, constant(LANES)), likely=True) as (full, partial):
             with full:
-                step(*map(size, range(LANES // WIDTH)))
-            with partial, cgutils.for_range(builder, builder.udiv(args[1], size(WIDTH))) as loop:
-                step(loop.index)
+                blend_vectors([constant(k) for k in range(LANES // WIDTH)])
+            with partial, cgutils.for_range(builder, builder.udiv(width, constant(WIDTH))) as loop:
+                blend_vectors([loop.index])
 
     whole, real = types.int64, types.float64
     return types.void(table, whole, whole, real, whole, real, whole), emit
 
+
+#: popcount(word) is the number of bits that are set.
+popcount: Callable[[int], int] = intrinsic(_popcount)
+#: leading_zeros(word) is the number of bits above the highest that is set; the word must not be 0.
+leading_zeros: Callable[[int], int] = intrinsic(_leading_zeros)
 
 # These take a contiguous array as flat, and neither wrap negative indices nor check bounds.
 #: prefetch(x, i) starts loading x[i].

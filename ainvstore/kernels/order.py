@@ -6,7 +6,8 @@
 from ainvstore.kernels.jit import Array, helper, kernel
 from ainvstore.kernels.machine import prefetch
 
-_OPEN = -1
+_OPEN = -1  # the depth of an animal whose ancestors are still being searched
+_AHEAD = 16  # how many rows ahead a loop asks for its memory
 
 
 @kernel
@@ -28,10 +29,13 @@ def depths(first: int, last: int, parents: Array, animals: int, depth: Array, st
     `depth` starts at zero. Rows from `animals` on only join candidate sires, and take no generation.
     """
     for root in range(first, last):
-        if root + 16 < last:
-            prefetch(depth, max(parents[root + 16, 0], 0))
-            prefetch(depth, max(parents[root + 16, 1], 0))
-        stack[0], size = root, 0 if depth[root] else 1
+        if root + _AHEAD < last:
+            prefetch(depth, max(parents[root + _AHEAD, 0], 0))
+            prefetch(depth, max(parents[root + _AHEAD, 1], 0))
+        if depth[root]:
+            continue
+        stack[0] = root
+        size = 1
         while size:
             i = stack[size - 1]
             depth[i] = _OPEN
@@ -43,17 +47,24 @@ def depths(first: int, last: int, parents: Array, animals: int, depth: Array, st
                 stack[size] = parents[i, 0] if paternal == 0 else parents[i, 1]
                 size += 1
             else:
-                depth[i] = max(paternal, maternal) + (i < animals and max(parents[i, 0], parents[i, 1]) >= 0)
+                takes_generation = i < animals and max(parents[i, 0], parents[i, 1]) >= 0
+                depth[i] = max(paternal, maternal) + (1 if takes_generation else 0)
                 size -= 1
     return True
 
 
 @kernel
 def loops(parents: Array, index: Array, low: Array, calls: Array, stack: Array) -> None:
-    """Give the same negative `index` to animals that are each other's ancestors (Tarjan 1972). It starts at zero."""
+    """Give the same negative `index` to animals that are each other's ancestors (Tarjan 1972). It starts at zero.
+
+    `low` is his LOWLINK and `stack` his stack of animals; `calls` stands in for the recursion.
+    """
     visited = top = 0
     for root in range(len(parents)):
-        calls[0], size = root, 0 if index[root] else 1
+        if index[root]:
+            continue
+        calls[0] = root
+        size = 1
         while size:
             i = calls[size - 1]
             if index[i] == 0:

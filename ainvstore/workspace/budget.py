@@ -13,9 +13,10 @@ BASELINE = 224_000_000  # the interpreter and its libraries, with room for the c
 LARGEST_CHUNK = 1 << 18  # rows; larger chunks leave the processor's cache and gain nothing
 SMALLEST_CHUNK = 1 << 12
 ROW_BYTES = 400  # the most that a task holds for each row of its chunk
-SMALLEST = 256_000_000
+SMALLEST = 256_000_000  # bytes in the least budget
 # Inbreeding holds these for each sire and ancestor of a sire: for its plan, and for each thread's sweeps.
-CORE_BYTES, SWEEP_BYTES = 72, 100
+CORE_BYTES = 72
+SWEEP_BYTES = 100
 MOST_ANIMAL_BYTES = CORE_BYTES + SWEEP_BYTES + 1  # where every animal is one of those
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
@@ -26,12 +27,16 @@ def parse_size(size: str | float) -> int:
     match = re.fullmatch(r"\s*(\d+\.?\d*(?:e\+?\d{1,2})?)\s*([kmgt]i?)?b?\s*", str(size).lower())
     if not match:
         raise UsageError(f"the memory budget {size!r} is not a size such as 512MB or 2GB")
-    return int(float(match[1]) * _UNITS[match[2] or ""])
+    number, unit = match.groups(default="")
+    return int(float(number) * _UNITS[unit])
 
 
 def show_size(size: float) -> str:
     """Round a size up to a form that `parse_size` reads."""
-    return f"{math.ceil(size / 1e6)}MB" if size < 1e10 else f"{math.ceil(size / 1e9)}GB"
+    megabyte, gigabyte = _UNITS["m"], _UNITS["g"]
+    if size < 10 * gigabyte:
+        return f"{math.ceil(size / megabyte)}MB"
+    return f"{math.ceil(size / gigabyte)}GB"
 
 
 def _cgroup_limits(root: Path, membership: Path) -> list[int]:
@@ -42,9 +47,12 @@ def _cgroup_limits(root: Path, membership: Path) -> list[int]:
         return []
     limits = []
     for _, controllers, name in groups:
-        if controllers and "memory" not in controllers.split(","):
+        if not controllers:  # version 2
+            top, file = root, "memory.max"
+        elif "memory" in controllers.split(","):  # version 1
+            top, file = root / "memory", "memory.limit_in_bytes"
+        else:
             continue
-        top, file = (root / "memory", "memory.limit_in_bytes") if controllers else (root, "memory.max")
         group = Path(name.lstrip("/"))
         for folder in (group, *group.parents):
             try:
@@ -54,23 +62,33 @@ def _cgroup_limits(root: Path, membership: Path) -> list[int]:
     return limits
 
 
+def _slurm_limits() -> list[int]:
+    """Return the memory of this SLURM job, if it is one."""
+    per_node = os.environ.get("SLURM_MEM_PER_NODE", "")
+    per_cpu = os.environ.get("SLURM_MEM_PER_CPU", "")
+    cpus = os.environ.get("SLURM_CPUS_ON_NODE", "")
+    if per_node.isdigit():
+        return [int(per_node) * _UNITS["mi"]]
+    if per_cpu.isdigit():
+        return [int(per_cpu) * _UNITS["mi"] * (int(cpus) if cpus.isdigit() else 1)]
+    return []
+
+
 def memory_limit(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> int:
     """Return the least of the machine's, the container's and the SLURM job's memory."""
     import psutil
 
-    limits = [int(psutil.virtual_memory().total), *_cgroup_limits(root, membership)]
-    per_node, per_cpu, cpus = (
-        os.environ.get(f"SLURM_{k}", "") for k in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
-    )
-    if per_node.isdigit():
-        limits.append(int(per_node) << 20)
-    elif per_cpu.isdigit():
-        limits.append(int(per_cpu) * (int(cpus) if cpus.isdigit() else 1) << 20)
+    limits = [int(psutil.virtual_memory().total), *_cgroup_limits(root, membership), *_slurm_limits()]
     return min(limit for limit in limits if limit > 0)
 
 
 def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _rows_in_flight(total: int) -> int:
+    """Return the rows that all chunks in flight may have together under a budget."""
+    return (total - BASELINE) // 3 // ROW_BYTES
 
 
 @dataclass(frozen=True)
@@ -91,22 +109,26 @@ class Budget:
                 f"a memory budget of {memory} is too small: the program itself needs most of {show_size(SMALLEST)}. "
                 f"Pass {option('memory', show_size(SMALLEST))} for up to 100,000 animals, or leave it out."
             )
-        rows = (total - BASELINE) // 3 // ROW_BYTES
-        threads = max(1, min(threads or core_count(), rows // SMALLEST_CHUNK // 2))
-        return cls(total, threads, min(LARGEST_CHUNK, 1 << (rows // (threads + 1)).bit_length() - 1))
+        rows = _rows_in_flight(total)
+        most_threads = rows // (2 * SMALLEST_CHUNK)
+        threads = max(1, min(threads or core_count(), most_threads))
+        share = rows // (threads + 1)  # a chunk for each thread, and one for the sink
+        power_of_two = 1 << (share.bit_length() - 1)
+        return cls(total, threads, min(LARGEST_CHUNK, power_of_two))
 
     @property
     def tables(self) -> int:
+        """The bytes for a stage's tables."""
         return (self.total - BASELINE) * 2 // 3
 
     def in_flight(self, wanted: int) -> int:
         """Return how many chunks' results may wait for the writer."""
-        return max(2, min(wanted, (self.total - BASELINE) // 3 // (self.chunk * ROW_BYTES)))
+        return max(2, min(wanted, _rows_in_flight(self.total) // self.chunk))
 
     @staticmethod
     def for_tables(size: float) -> int:
         """Return the least budget whose `tables` hold `size` bytes."""
-        return BASELINE + math.ceil(1.5 * size) + 2
+        return BASELINE + math.ceil(size * 3 / 2) + 2  # `tables` rounds down
 
     def require(self, size: int, what: str, spare: float = 1.0, at_most: int | None = None) -> None:
         """Refuse now if tables of `size` bytes do not fit. Where that is a guess, the advice has some to `spare`.

@@ -4,7 +4,10 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 STARTING = "starting"
 _LOG_EVERY = 10.0  # seconds
@@ -15,20 +18,22 @@ class Progress:
         self.shown = shown
         self.seconds: dict[str, float] = {}
         self._name = ""
-        self._bar: Any = None
+        self._bar: tqdm | None = None
         self._logged = 0.0
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        finished, self._name = self._name if self._name != name else "", name
+        """Time a stage. One that is entered again goes on from the time that it had."""
+        previous = self._name
+        self._name = name
         start = self._logged = time.perf_counter()
         if self.shown and sys.stderr.isatty():
             from tqdm import tqdm
 
             self._bar = tqdm(desc=name, total=1.0, leave=False, bar_format="{l_bar}{bar}| {elapsed}{postfix}")
-        elif self.shown and finished not in ("", STARTING):
+        elif self.shown and previous not in ("", STARTING, name):
             # A log hears of stages as they end, so input that cannot be read gets its error and nothing else.
-            print(f"{finished}: {self.seconds[finished]:.2f} s", file=sys.stderr, flush=True)
+            print(f"{previous}: {self.seconds[previous]:.2f} s", file=sys.stderr, flush=True)
         try:
             yield
         finally:

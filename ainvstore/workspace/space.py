@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -21,8 +21,13 @@ from ainvstore.workspace.progress import Progress
 from ainvstore.workspace.spill import Spill
 from ainvstore.workspace.vectors import Array, FileVector, Vector, Writable, as_bytes, reserve, spans
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 T = TypeVar("T")
 R = TypeVar("R")
+_USUAL_ROW_BYTES = 64  # rows that are longer come in smaller chunks
+_CLUSTER_WINDOW = 2  # tasks in flight for each core of a cluster
 
 
 def _remove(path: Path) -> None:
@@ -42,7 +47,7 @@ class Workspace:
         folder: Path | None = None,
         *,
         kept: Path | None = None,
-        client: Any = None,
+        client: "Client | None" = None,
         progress: Progress | None = None,
     ) -> None:
         self.budget = budget or Budget.of()
@@ -88,7 +93,8 @@ class Workspace:
         fits = records is not None and self.client is None and records * np.dtype(dtype).itemsize <= self.budget.tables
         if self.in_memory or fits:
             return Spill(dtype, buckets)
-        spill = Spill(dtype, buckets, path := self._path())
+        path = self._path()
+        spill = Spill(dtype, buckets, path)
         weakref.finalize(spill, _remove, path)
         return spill
 
@@ -97,7 +103,7 @@ class Workspace:
 
     def rows(self, size: int) -> int:
         """Return the rows in a chunk whose rows have `size` bytes, which is fewer where IDs are very long."""
-        return max(self.chunk * 64 // max(size, 64), 1)
+        return max(self.chunk * _USUAL_ROW_BYTES // max(size, _USUAL_ROW_BYTES), 1)
 
     def save(self, array: Array) -> Vector:
         """Put an array away until it is needed."""
@@ -122,7 +128,8 @@ class Workspace:
 
         `remote` work pickles and writes nothing, so it goes to the cluster if there is one.
         """
-        total, done = len(items) if isinstance(items, Sequence) else None, itertools.count(1)
+        total = len(items) if isinstance(items, Sequence) else None
+        done = itertools.count(1)
         threads = threads or self.budget.threads
 
         def receive(result: R) -> None:
@@ -132,7 +139,7 @@ class Workspace:
 
         if remote and self.client is not None:
             cores = max(sum(self.client.nthreads().values()), 1)
-            runners.on_cluster(self.client, work, items, receive, self.budget.in_flight(2 * cores))
+            runners.on_cluster(self.client, work, items, receive, self.budget.in_flight(_CLUSTER_WINDOW * cores))
         elif self.folder is not None:
             runners.on_dask(self._pool, threads, work, items, receive)
         elif threads == 1 or total == 1:
@@ -145,7 +152,8 @@ class Workspace:
         """Set each chunk of `out` to make(low, high)."""
 
         def work(span: tuple[int, int]) -> None:
-            out[span[0] : span[1]] = make(*span)
+            low, high = span
+            out[low:high] = make(low, high)
 
         self.run(step, work, spans(len(out), self.rows(out.dtype.itemsize)))
         return out

@@ -12,6 +12,10 @@ from numpy.typing import DTypeLike
 
 from ainvstore.workspace.vectors import Array, as_bytes, read_into
 
+# In a durable spill's file, each part has a header: a checksum, and then where each bucket starts.
+_CHECKSUM_BYTES = 8
+_START_BYTES = 8
+
 
 class Selection(NamedTuple):
     """Stretches of a spill's records. One on disk is only addresses, so it can be sent to a worker."""
@@ -23,11 +27,14 @@ class Selection(NamedTuple):
 
     def load(self) -> Array:
         out = np.empty(int(self.sizes.sum()), self.dtype)
-        target, item, at = as_bytes(out), self.dtype.itemsize, 0
-        stretches = zip(self.starts.tolist(), (self.sizes * item).tolist(), strict=True)
+        target = as_bytes(out)
+        record_bytes = self.dtype.itemsize
+        at = 0
+        stretches = zip(self.starts.tolist(), (self.sizes * record_bytes).tolist(), strict=True)
         if isinstance(self.source, list):
             for part, (start, size) in zip(self.source, stretches, strict=True):
-                target[at : at + size] = part.data[start * item : start * item + size]
+                position = start * record_bytes
+                target[at : at + size] = part.data[position : position + size]
                 at += size
         elif len(out):
             with FileIO(self.source) as file:
@@ -35,6 +42,10 @@ class Selection(NamedTuple):
                     read_into(file, start, target[at : at + size])
                     at += size
         return out
+
+
+def _checksum(starts: Array, data: bytes | memoryview) -> bytes:
+    return zlib.crc32(data, zlib.crc32(starts.data)).to_bytes(_CHECKSUM_BYTES, "little")
 
 
 class Spill:
@@ -57,12 +68,18 @@ class Spill:
         return len(self._starts)
 
     def _recover(self, path: Path) -> None:
-        whole, size = 0, path.stat().st_size
+        """Take up the whole parts at the start of the file, and cut off the rest."""
+        file_bytes = path.stat().st_size
+        header_bytes = _CHECKSUM_BYTES + _START_BYTES * (self.buckets + 1)
+        whole = 0
         with path.open("rb") as file:
-            while len(head := file.read(8 * (self.buckets + 2))) == 8 * (self.buckets + 2):
-                checksum, starts = int.from_bytes(head[:8], "little"), np.frombuffer(head[8:], np.int64)
-                position, length = file.tell(), int(starts[-1]) * self.dtype.itemsize
-                if not 0 <= length <= size or zlib.crc32(file.read(length), zlib.crc32(head[8:])) != checksum:
+            while whole + header_bytes <= file_bytes:
+                header = file.read(header_bytes)
+                checksum = header[:_CHECKSUM_BYTES]
+                starts = np.frombuffer(header[_CHECKSUM_BYTES:], np.int64)
+                position = file.tell()
+                length = int(starts[-1]) * self.dtype.itemsize
+                if not 0 <= length <= file_bytes or _checksum(starts, file.read(length)) != checksum:
                     break
                 self._positions.append(position)
                 self._starts.append(starts)
@@ -79,13 +96,14 @@ class Spill:
         else:
             with self.path.open("ab") as file:
                 if self.durable:
-                    file.write(zlib.crc32(data, zlib.crc32(starts.data)).to_bytes(8, "little") + starts.tobytes())
+                    file.write(_checksum(starts, data) + starts.tobytes())
                 self._positions.insert(place, file.tell())
                 file.write(data)
         self._starts.insert(place, starts)
         self._table = None
 
     def _index(self) -> Array:
+        """Return where each bucket starts, with a row for each part."""
         with self._lock:
             if self._table is None:
                 self._table = np.array(self._starts, np.int64).reshape(len(self), self.buckets + 1)
@@ -107,11 +125,18 @@ class Spill:
         table = self._index()
         sizes = table[:, high] - table[:, low]
         parts = np.flatnonzero(sizes)
-        pieces = [parts] if most is None else [parts[a:b] for a, b in batches(np.cumsum(np.r_[0, sizes[parts]]), most)]
-        return [self._selection(piece, table[piece, low], sizes[piece]) for piece in pieces or [parts]]
+        pieces = [parts]
+        if most is not None and len(parts):
+            totals = np.cumsum(np.r_[0, sizes[parts]])
+            pieces = [parts[start:end] for start, end in batches(totals, most)]
+        return [self._selection(piece, table[piece, low], sizes[piece]) for piece in pieces]
 
     def read(self, low: int, high: int) -> Array:
-        return self.select(low, high)[0].load() if len(self) else np.empty(0, self.dtype)
+        """Return the records of buckets `low` to `high` − 1."""
+        if not len(self):
+            return np.empty(0, self.dtype)
+        (everything,) = self.select(low, high)
+        return everything.load()
 
     def part(self, index: int) -> Array:
         """Return one part as it was added."""
@@ -128,7 +153,8 @@ def batches(totals: Array, most: int) -> list[tuple[int, int]]:
 
     totals[i] is the sum of the sizes before item i, and totals[-1] the sum of all.
     """
-    ranges, low = [], 0
+    ranges = []
+    low = 0
     while low < len(totals) - 1:
         high = max(int(np.searchsorted(totals, totals[low] + most, "right")) - 1, low + 1)
         ranges.append((low, high))

@@ -21,7 +21,7 @@ class Vector(Protocol):
     """
 
     @property
-    def dtype(self) -> Any: ...
+    def dtype(self) -> np.dtype[Any]: ...
     def __len__(self) -> int: ...
     def __getitem__(self, part: slice, /) -> Array: ...
 
@@ -39,7 +39,8 @@ def chunks(vector: Vector, size: int) -> Iterator[tuple[int, Array]]:
 
 def take(vector: Vector, rows: Array, size: int) -> Array:
     """Return the values at `rows`, reading only those chunks of `size` that hold any."""
-    out, order = np.empty(len(rows), vector.dtype), np.argsort(rows)
+    out = np.empty(len(rows), vector.dtype)
+    order = np.argsort(rows)
     ascending = rows[order]
     for low, high in spans(len(vector), size):
         start, end = np.searchsorted(ascending, [low, high])
@@ -48,11 +49,12 @@ def take(vector: Vector, rows: Array, size: int) -> Array:
     return out
 
 
-def as_bytes(values: Array) -> Any:
+def as_bytes(values: Array) -> memoryview:
     return np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
 
 
-def read_into(file: FileIO, position: int, buffer: Any) -> None:
+def read_into(file: FileIO, position: int, buffer: memoryview) -> None:
+    """Fill `buffer` from `position` in the file, which may take several reads."""
     file.seek(position)
     while len(buffer):
         got = file.readinto(buffer)
@@ -77,7 +79,7 @@ class FileVector:
         self.path, self.dtype, self.length, self.offset = path, np.dtype(dtype), int(length), int(offset)
         self._mapped: Array | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return FileVector, (self.path, self.dtype, self.length, self.offset)
 
     def __len__(self) -> int:
@@ -121,7 +123,8 @@ class Computed:
         return self.length
 
     def __getitem__(self, part: slice) -> Array:
-        return self.make(*part.indices(self.length)[:2])
+        low, high, _ = part.indices(self.length)
+        return self.make(low, high)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return self[:]
@@ -133,7 +136,8 @@ def first_rows(vector: Vector, length: int) -> Computed:
 
 def joined(first: Vector, second: Vector) -> Computed:
     """Return one vector after the other, without a copy."""
-    size, dtype = len(first), np.promote_types(first.dtype, second.dtype)
+    size = len(first)
+    dtype = np.promote_types(first.dtype, second.dtype)
 
     def make(low: int, high: int) -> Array:
         if high <= size:
