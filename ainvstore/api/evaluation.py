@@ -1,184 +1,238 @@
 """Breeding values."""
 
-import os
 from collections.abc import Iterable, Mapping
-from functools import cached_property, partial
-from typing import Any, Literal, Unpack
+from functools import cached_property
+from typing import IO, TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 
-from ainvstore import notes
 from ainvstore.api.relationships import animals
 from ainvstore.api.store import Store
-from ainvstore.api.view import Animals, View, frozen
-from ainvstore.effects import gametic, products
-from ainvstore.errors import DataError, UsageError
-from ainvstore.mme import solvers
-from ainvstore.mme.fixed import indicators
-from ainvstore.mme.memory import Needs
-from ainvstore.mme.model import Model, Random, Solved
-from ainvstore.mme.records import Columns, Records, read_records
-from ainvstore.mme.terms import Stored
-from ainvstore.mme.variances import read_variance
-from ainvstore.options import FileOptions, Names
+from ainvstore.api.view import View, frozen
+from ainvstore.errors import UsageError
+from ainvstore.mme.evaluating import Results, Settings, evaluate
+from ainvstore.mme.random_effects import EffectStore
+from ainvstore.mme.records import Columns, RecordSource
+from ainvstore.mme.variances import Variance, read_variances
+from ainvstore.options import FileOptions, Names, Size, TableSource
 from ainvstore.outputs.guard import CSV, Output, Protected, guard, inputs
 from ainvstore.outputs.writing import output
 from ainvstore.paths import PathName
 from ainvstore.pedigree import labels
 from ainvstore.reading.option_checks import refuse_unknown
-from ainvstore.spelling import option, option_name
-from ainvstore.store.datasets import damaged
-from ainvstore.store.schema import ADDITIVE
 from ainvstore.tables.given import name_list
 from ainvstore.wording import aligned, count
-from ainvstore.workspace.budget import SMALLEST, Budget, parse_size
 from ainvstore.workspace.progress import Progress
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, spans
 
-_PRINTED = 100  # fixed effects in a repr
+if TYPE_CHECKING:
+    from ainvstore.exports.lines import Lines
+
+_SHARED_LINES = 100  # of a repr, which the fixed effects share equally
+_OWN_LINES = 25  # that each has besides
+_ROWS_AT_ONCE = 1 << 16  # that are turned into text
 
 
 class Evaluation:
-    """The result of `blup`. Every array has a column for each of `traits`."""
+    """Breeding values and the other solutions of the mixed model equations, as `blup` returns them.
+
+    Printing it shows how the equations were solved, and the fixed effects.
+
+    Attributes
+    ----------
+    ids : ndarray of str
+        Every animal of the pedigree, in its order, and then any clones.
+    traits : tuple of str
+        The names of the traits. Every array of values has a column for each.
+    breeding_values : ndarray, shape (len(ids), len(traits))
+        In the units of the records. They include the animal's share of any groups or metafounders.
+    reliabilities : ndarray or None
+        In the same shape, if `blup` was called with ``reliability=True``.
+    fixed : dict of str to (ndarray, ndarray)
+        For each factor and covariate, its levels and their estimates. A covariate has one level, "", whose estimate
+        is its slope. The factor with most levels includes the mean; without factors there is an entry "mean".
+    random : dict of str to (ndarray, ndarray)
+        The same for the random effects other than the animal's.
+    records : int
+        The number of records with a value of at least one trait.
+    iterations : int
+        The iterations of conjugate gradients, or 0 for the direct solver.
+    residual : float
+        ‖b − Cx‖/‖b‖ of the mixed model equations Cx = b.
+
+    References
+    ----------
+    Henderson (1975). Biometrics 31:423-447.
+
+    Examples
+    --------
+    >>> ped = {"id": ["calf"], "sire": ["bull"], "dam": ["cow"]}
+    >>> records = {"id": ["bull", "cow"], "weight": [12, 8]}
+    >>> result = blup(ped, records, animal="id", traits="weight", var_animal=1, var_residual=1)
+    >>> result.traits, result.records
+    (('weight',), 2)
+    >>> levels, estimates = result.fixed["mean"]
+    >>> estimates.round(6).tolist()
+    [[10.0]]
+    """
 
     traits: tuple[str, ...]
-    #: A row for each of `ids`.
     breeding_values: Array
     reliabilities: Array | None
-    #: For each factor, covariate and "mean": its levels and their estimates.
     fixed: dict[str, tuple[Array, Array]]
     records: int
-    #: 0 for the direct solver.
     iterations: int
-    #: ‖b − Cx‖/‖b‖ of the mixed model equations.
     residual: float
     #: The files that went into it, which `write` must not replace.
     _read: tuple[Protected, ...] = ()
 
-    def __init__(
-        self,
-        view: View,
-        traits: list[str],
-        model: Model,
-        solved: Solved,
-        reliabilities: Array | None,
-        read: tuple[Protected, ...],
-    ) -> None:
-        self._read = read
-        structure, first = view.coded.structure, view.coded.structure.first_animal
+    def __init__(self, view: View, traits: list[str], results: Results, read: tuple[Protected, ...]) -> None:
+        structure = view.coded.structure
 
         def listed(values: Array, of_clones: Array | None = None) -> Array:
             """Put rows in the user's order, without groups, and with clones last."""
+            first = structure.first_animal
             shown = values[first:] if view.places is None else values[view.places[first:]]
             copies = values[structure.clone_rows] if of_clones is None else of_clones
             return np.concatenate([shown, copies]) if len(copies) else shown
 
-        ids = view.coded["id"][:]
-        self._labels = listed(ids, structure.clone_ids)
-        self.traits, self.breeding_values = tuple(traits), listed(solved.animals.T)
-        self.reliabilities = None if reliabilities is None else listed(reliabilities.T)
-        names, levels = (np.array(column, object) for column in zip(*model.fixed.names, strict=True))
-        self.fixed = {name: (levels[names == name], solved.fixed.T[names == name]) for name in dict.fromkeys(names)}
-        self._random = {other.name: (other.levels, x.T) for other, x in zip(model.others, solved.others, strict=True)}
-        if first:
-            self._random["group" if structure.groups else "metafounder"] = ids[:first], solved.animals.T[:first]
-        self.records, self.iterations, self.residual = len(model.records.rows), solved.iterations, solved.residual
-        self._canonical = solved.canonical
+        self.traits = tuple(traits)
+        self.breeding_values = listed(results.breeding_values)
+        self.reliabilities = None if results.reliabilities is None else listed(results.reliabilities)
+        # Plain pairs, so that a pickle names no internal class.
+        self.fixed = {name: (levels, values) for name, (levels, values) in results.fixed.items()}
+        self._random = {name: (levels, values) for name, (levels, values) in results.random.items()}
+        self.records = results.records
+        self.iterations = results.iterations
+        self.residual = results.residual
+        self._labels = listed(view.coded["id"][:], structure.clone_ids)
+        self._canonical = results.canonical
+        self._read = read
 
     @cached_property
     def ids(self) -> Array:
-        """Every animal of the pedigree, in its order, and then any clones."""
+        """The animal of each row of `breeding_values` and `reliabilities`.
+
+        Returns
+        -------
+        ndarray of str
+            Every animal of the pedigree, in its order, and then any clones. Groups and metafounders are in `random`.
+
+        Examples
+        --------
+        >>> ped = {"id": ["a", "b"], "sire": [0, 0], "dam": [0, 0]}
+        >>> result = blup(ped, {"id": ["b"], "y": [8]}, animal="id", traits="y", var_animal=1, var_residual=1)
+        >>> result.ids.tolist()
+        ['a', 'b']
+        """
         return frozen(labels.decode(self._labels))
 
     @cached_property
     def random(self) -> dict[str, tuple[Array, Array]]:
-        """The same as `fixed`, for "permanent", "group", "metafounder" and each effect of the store."""
+        """The solutions of the random effects other than the animal's.
+
+        Returns
+        -------
+        dict of str to (ndarray, ndarray)
+            The levels, and their solutions with a column for each trait. The keys are those of "permanent", "group",
+            "metafounder" and the store's further effects that are in the model.
+
+        Examples
+        --------
+        >>> ped = {"id": ["a", "b"], "sire": [0, 0], "dam": [0, 0]}
+        >>> records = {"id": ["a", "a", "b", "b"], "y": [4, 6, 14, 16]}
+        >>> result = blup(ped, records, animal="id", traits="y", var_animal=1, var_permanent=1, var_residual=1)
+        >>> levels, solutions = result.random["permanent"]
+        >>> levels.tolist(), solutions.round(6).tolist()
+        (['a', 'b'], [[-2.0], [2.0]])
+        """
         return {name: (labels.decode(levels), values) for name, (levels, values) in self._random.items()}
 
-    def write(
-        self,
-        path: str | os.PathLike[str],
-        *,
-        solutions: str | os.PathLike[str] | None = None,
-        spreadsheet_safe: bool = False,
-    ) -> None:
-        """Write the breeding values as CSV, and to `solutions` all other effects."""
+    def write(self, path: PathName, *, solutions: PathName | None = None, spreadsheet_safe: bool = False) -> None:
+        """Write the breeding values as CSV.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Gets the column `id`, one for each trait, and one for each trait's reliability if there are any.
+            "-" is standard output.
+        solutions : str or path-like, optional
+            A second file, for `fixed` and `random`. It gets the columns `effect` and `level`, and one for each trait.
+        spreadsheet_safe : bool, default False
+            Put an apostrophe before an ID that begins with =, +, - or @, which a spreadsheet would run as a formula.
+
+        Raises
+        ------
+        UsageError
+            If writing would destroy a store or a file that went into the evaluation, or both paths are one file.
+        StoreError
+            If a path is a folder, or lies in one that does not exist.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> ped = {"id": ["a", "b"], "sire": [0, 0], "dam": [0, 0]}
+        >>> result = blup(ped, {"id": ["a", "b"], "y": [8, 12]}, animal="id", traits="y", var_animal=1, var_residual=1)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "ebv.csv")
+        ...     result.write(path)
+        ...     print(path.read_text().splitlines()[0])
+        id,y
+        """
         guard_outputs(path, solutions, self._read)
         self._write(path, solutions, spreadsheet_safe)
 
     def _write(self, path: PathName, solutions: PathName | None, spreadsheet_safe: bool) -> None:
         from ainvstore.exports.lines import Lines
 
-        csv, tables = Lines(",", spreadsheet_safe), [self.breeding_values]
-        names = ["id", *self.traits]
-        if self.reliabilities is not None:
-            tables, names = [*tables, self.reliabilities], [*names, *(f"{trait}_reliability" for trait in self.traits)]
-        with output(path) as out, Workspace() as space:
-
-            def lines(span: tuple[int, int]) -> bytes:
-                return csv.join(
-                    [self._labels[slice(*span)], *(column for table in tables for column in table[slice(*span)].T)]
-                )
-
-            out.write(csv.header(names))
-            space.run("", lines, spans(len(self._labels), 1 << 16), out.write)
+        csv = Lines(",", spreadsheet_safe)
+        with output(path) as out:
+            self._write_breeding_values(out, csv)
         if solutions is not None:
-            fixed = [(name, (labels.encode(levels), values)) for name, (levels, values) in self.fixed.items()]
             with output(solutions) as out:
-                out.write(csv.header(["effect", "level", *self.traits]))
-                for name, (levels, values) in (*fixed, *self._random.items()):
-                    for low, high in spans(len(levels), 1 << 16):
-                        out.write(csv.join([np.full(high - low, name.encode()), levels[low:high], *values[low:high].T]))
+                self._write_solutions(out, csv)
         csv.finish()
+
+    def _write_breeding_values(self, out: IO[bytes], csv: "Lines") -> None:
+        names = ["id", *self.traits]
+        columns = [self._labels, *self.breeding_values.T]
+        if self.reliabilities is not None:
+            names.extend(f"{trait}_reliability" for trait in self.traits)
+            columns.extend(self.reliabilities.T)
+
+        def lines(span: tuple[int, int]) -> bytes:
+            low, high = span
+            return csv.join([column[low:high] for column in columns])
+
+        out.write(csv.header(names))
+        with Workspace() as space:
+            space.run("", lines, spans(len(self._labels), _ROWS_AT_ONCE), out.write)
+
+    def _write_solutions(self, out: IO[bytes], csv: "Lines") -> None:
+        fixed = [(name, (labels.encode(levels), values)) for name, (levels, values) in self.fixed.items()]
+        out.write(csv.header(["effect", "level", *self.traits]))
+        for name, (levels, values) in (*fixed, *self._random.items()):
+            for low, high in spans(len(levels), _ROWS_AT_ONCE):
+                effect = np.full(high - low, name.encode())
+                out.write(csv.join([effect, levels[low:high], *values[low:high].T]))
+
+    def _fixed_rows(self) -> list[list[str]]:
+        rows = [["effect", "level", *self.traits]]
+        most = _SHARED_LINES // len(self.fixed) + _OWN_LINES
+        for name, (levels, values) in self.fixed.items():
+            for level, estimates in zip(levels[:most], values[:most], strict=True):
+                rows.append([name, level, *(f"{estimate:.6g}" for estimate in estimates)])
+            if len(levels) > most:
+                rows.append([name, f"and {len(levels) - most:,} more", *("" for _ in self.traits)])
+        return rows
 
     def __repr__(self) -> str:
         how = f"converged in {count(self.iterations, 'iteration')}" if self.iterations else "solved directly"
-        how += " after the canonical transformation" * self._canonical
-        rows = [["effect", "level", *self.traits]]
-        for name, (levels, values) in self.fixed.items():
-            shown = slice(_PRINTED // len(self.fixed) + _PRINTED // 4)
-            rows += [
-                [name, level, *(f"{v:.6g}" for v in row)]
-                for level, row in zip(levels[shown], values[shown], strict=True)
-            ]
-            rows += [[name, f"and {len(levels) - shown.stop:,} more", *[""] * len(self.traits)]] * (
-                len(levels) > shown.stop
-            )
+        if self._canonical:
+            how += " after the canonical transformation"
         head = f"Breeding values of {count(len(self._labels), 'animal')} from {count(self.records, 'record')}"
-        return "\n".join([f"{head}: {how}, relative residual {self.residual:.2g}", *aligned(rows)])
-
-
-def _permanent(view: View, records: Records, covariance: Array) -> Random:
-    individuals, codes = np.unique(records.individuals, return_inverse=True)
-    names = np.concatenate([view.coded["id"][:], view.coded.structure.clone_ids])[individuals]
-    return Random(
-        "permanent", names, Stored.identity(len(names)), indicators(codes.astype(np.int32), len(names)), covariance
-    )
-
-
-def _stored_effect(source: Animals, view: View, records: Records, name: str, covariance: Array) -> Random:
-    if not isinstance(source, Store) or name == ADDITIVE:
-        raise UsageError(f"{option('var_effects')} takes the further effects of a store, and {name} is none")
-    with source._open() as reader:
-        levels = reader.levels(name)[:]
-    if name in (gametic.GAMETIC, gametic.MARKED):
-        if len(levels) != 2 * (len(view.coded) - view.coded.structure.groups):
-            raise damaged(source.path, f"the effect {name} must have two levels for each animal")
-        paternal = 2 * (records.rows - view.coded.structure.groups)
-        incidence = indicators(paternal, len(levels)) + indicators(paternal + 1, len(levels))
-    else:
-        ids = view.coded["id"][:][records.rows]
-        places = labels.find_rows(levels, ids, view.space)
-        for label in ids[places < 0]:
-            raise DataError(f"{label.decode()} has records, but the effect {name} has no level of that name")
-        incidence = indicators(places, len(levels))
-    return Random(name, levels, Stored(source._lower(name)), incidence, covariance)
-
-
-def _effect_sizes(source: Animals, names: Iterable[str]) -> list[tuple[int, int]]:
-    stored = source.info()["effects"] if isinstance(source, Store) else {}
-    return [(stored[name]["levels"], stored[name]["nonzeros"]) for name in names if name in stored]
+        return "\n".join([f"{head}: {how}, relative residual {self.residual:.2g}", *aligned(self._fixed_rows())])
 
 
 def guard_outputs(path: PathName, solutions: PathName | None, protected: Iterable[Protected]) -> None:
@@ -187,30 +241,128 @@ def guard_outputs(path: PathName, solutions: PathName | None, protected: Iterabl
 
 def blup(
     store: Any,
-    records: Any,
+    records: TableSource,
     *,
-    animal: str,
+    animal: str | int,
     traits: Names,
-    var_animal: Any,
-    var_residual: Any,
+    var_animal: Variance,
+    var_residual: Variance,
     factors: Names | None = None,
     covariates: Names | None = None,
-    var_permanent: Any = None,
-    var_effects: Mapping[str, Any] | None = None,
+    var_permanent: Variance | None = None,
+    var_effects: Mapping[str, Variance] | None = None,
     reduced: bool = False,
     solver: Literal["pcg", "direct"] = "pcg",
     reliability: bool = False,
     tolerance: float = 1e-10,
     max_iterations: int = 10_000,
     decimal: Literal[".", ","] | None = None,
-    memory: str | float | None = None,
+    memory: Size | None = None,
     threads: int | None = None,
     progress: bool = False,
     **options: Unpack[FileOptions],
 ) -> Evaluation:
-    """Solve Henderson's mixed model equations with the given variances; docs/blup.md describes the models.
+    """Predict breeding values by solving Henderson's mixed model equations.
 
-    `store` may also be a Pedigree. `records` is a file or a table. A run that does not converge raises.
+    The model is y = Xb + Za + e, with any further random effects that are given a variance. It always has a mean, and
+    it has the pedigree's groups or metafounders. The variances are taken as known, and are not estimated.
+
+    Parameters
+    ----------
+    store : Store, Pedigree, path or table
+        The animals: a store or its path, a pedigree, or anything that `read_pedigree` reads without options.
+    records : path or table
+        A text, xlsx or Parquet file, a data frame, an Arrow table or a dict of columns, with a row for each record.
+        An empty cell, NA or "." is a missing value; 0 is a value.
+    animal : str or int
+        The column of the animals' IDs. Here and below, a column is given by its name or by its number from 1.
+    traits : str or sequence of str
+        The columns to analyse, as "a,b" or ["a", "b"]. All have the same effects, and a record may lack any of them.
+    var_animal, var_residual : float, matrix, str or path
+        The additive genetic and the residual variance. For several traits each is a covariance matrix: an array or
+        text such as "4,1;1,2" in the order of `traits`, a file with or without the traits' names, a data frame with
+        them, or a pair (names, matrix).
+    factors : str or sequence of str, optional
+        Columns of fixed classes. The factor with most levels takes the mean, and each other's first level is 0.
+    covariates : str or sequence of str, optional
+        Columns of numbers on which the traits are regressed.
+    var_permanent : float, matrix, str or path, optional
+        Adds a permanent environment effect with this variance, as repeated records usually need.
+    var_effects : dict, optional
+        Adds further effects of the store, each by its name with its variance, as in ``{"dominance": 20}``. A record
+        has both gametes of "gametic" or "marked-qtl", each with this variance.
+    reduced : bool, default False
+        Solve the reduced animal model of Quaas and Pollak, which absorbs the animals without progeny. The solutions
+        are the same.
+    solver : {"pcg", "direct"}, default "pcg"
+        Preconditioned conjugate gradients, or a sparse factorisation for up to 50,000 equations.
+    reliability : bool, default False
+        Also compute 1 − PEV/((1 + F) σ²) for each animal and trait, for up to 50,000 equations. With groups it is the
+        reliability of the animal's deviation from them.
+    tolerance : float, default 1e-10
+        The relative residual at which conjugate gradients stop, with the traits centred and scaled.
+    max_iterations : int, default 10000
+        The most iterations of conjugate gradients.
+    decimal : {".", ","}, optional
+        The records' decimal mark. It is needed only where a column such as 1,234 could be grouping thousands.
+    memory : str or float, optional
+        The memory budget, in bytes or as text such as "2GB"; by default half of the memory there is. The factor of
+        the direct solver and of the reliabilities is not counted.
+    threads : int, optional
+        The number of threads; by default one for each core.
+    progress : bool, default False
+        Show the stages on standard error.
+    **options
+        The form of the records' file. What is not given is found out from the file.
+
+        missing : str, int or sequence
+            Further codes for a missing value, such as -99.
+        separator : str
+            One character, or "tab", "semicolon", "comma", "bar" or "space".
+        encoding : str
+            The encoding of a text file, such as "cp1250".
+        header : bool
+            Whether the table's first row holds the columns' names.
+        comments : bool
+            Whether rows that begin with # are comments.
+        sheet : str
+            The sheet of an xlsx workbook; by default the first.
+
+    Returns
+    -------
+    Evaluation
+        The breeding values of all the pedigree's animals, with or without records, and the other solutions.
+
+    Raises
+    ------
+    UnknownIdError
+        If a record's animal is not in the pedigree.
+    DataError
+        If a column is not there, a value is not a number, a record lacks a factor or a covariate, or a covariance
+        matrix is not symmetric and positive definite.
+    UsageError
+        If an argument is wrong, such as a variance of the wrong shape.
+    StoreError
+        If the store cannot be read.
+    ResourceError
+        If the model exceeds `memory`, or the limit of the direct solver.
+    ConvergenceError
+        If `tolerance` is not reached within `max_iterations`, or the direct solver finds the equations singular.
+
+    Notes
+    -----
+    Levels, covariates and groups that are confounded with earlier ones are set to 0. For levels and covariates that
+    changes no breeding value. For groups it can change the rankings, and there is then an AinvstoreWarning.
+
+    References
+    ----------
+    Henderson (1975). Biometrics 31:423-447.
+
+    Quaas and Pollak (1980). J. Anim. Sci. 51:1277-1287.
+
+    Examples
+    --------
+    Two unrelated animals lie 2 below and 2 above the mean, and the heritability is a half.
 
     >>> ped = {"id": ["a", "b"], "sire": [0, 0], "dam": [0, 0]}
     >>> result = blup(ped, {"id": ["a", "b"], "y": [8, 12]}, animal="id", traits="y", var_animal=1, var_residual=1)
@@ -218,69 +370,29 @@ def blup(
     [[-1.0], [1.0]]
     """
     refuse_unknown(options, FileOptions)
-    columns = Columns(str(animal), *(name_list(names) for names in (traits, factors, covariates)))
-    if (
-        solver not in ("pcg", "direct")
-        or decimal not in (None, ".", ",")
-        or not 0 < tolerance < 1
-        or not columns.traits
-    ):
+    columns = Columns(str(animal), name_list(traits), name_list(factors), name_list(covariates))
+    are_known_choices = solver in ("pcg", "direct") and decimal in (None, ".", ",")
+    if not (are_known_choices and 0 < tolerance < 1 and columns.traits):
         raise UsageError(
             'blup needs a trait, the solver "pcg" or "direct", a tolerance between 0 and 1, '
             'and "." or "," as the decimal mark'
         )
-    g, r = (
-        read_variance(v, columns.traits, option_name(f"var_{name}"))
-        for name, v in (("animal", var_animal), ("residual", var_residual))
+    var_effects = var_effects or {}
+    variances = read_variances(columns.traits, var_animal, var_residual, var_effects, var_permanent)
+    settings = Settings(
+        reduced=reduced,
+        direct=solver == "direct",
+        reliability=reliability,
+        tolerance=tolerance,
+        max_iterations=max_iterations,
+        memory=memory,
+        threads=threads,
     )
-    further = {
-        name: read_variance(v, columns.traits, f"{option_name('var_effects')} {name}")
-        for name, v in (var_effects or {}).items()
-    }
-    permanent = (
-        [] if var_permanent is None else [read_variance(var_permanent, columns.traits, option_name("var_permanent"))]
-    )
-    # A budget below the smallest is refused once the records are counted, with one that fits them.
-    budget = Budget.of(None if memory is None else max(parse_size(memory), SMALLEST), threads)
-    source, clock = animals(store), Progress(progress)
-    with source._view() as view, Workspace(budget, progress=clock) as view.space:
-        needs = Needs(
-            total=budget.total if memory is None else parse_size(memory),
-            animals=len(source),
-            id_width=view.coded["id"].dtype.itemsize,
-            groups=view.coded.structure.groups,
-            traits=len(g),
-            covariates=len(columns.covariates),
-            effects=_effect_sizes(source, further),
-            permanent=bool(permanent),
-            reduced=reduced,
-            reliability=reliability,
-            computes_inbreeding=not isinstance(source, Store),
-        )
-        if reliability or solver == "direct":
-            solvers.require_small(len(g) * len(source))
-        with clock.stage("reading"):
-            data = read_records(records, columns, view.coded, decimal, options, needs, view.space)
-            others = [_permanent(view, data, covariance) for covariance in permanent]
-            others += [_stored_effect(source, view, data, name, covariance) for name, covariance in further.items()]
-        if not permanent and (repeated := data.repeated()):
-            notes.note(
-                f"repeated records of {count(repeated, 'animal')} are taken as independent, "
-                f"which overrates them; {option('var_permanent')} adds a permanent environment effect"
-            )
-        with clock.stage("confounding"):
-            additive, at_once = view.factors(invertible=True), needs.groups_at_once(data.counts())
-            model = Model(view.coded, additive, data, g, r, others, at_once, view.space)
-        with clock.stage("solving"):
-            if reliability or solver == "direct":
-                solvers.require_small(model.size())
-            iterate = partial(solvers.conjugate_gradients, tolerance=tolerance, most=max_iterations, progress=clock)
-            solved = model.solve(solvers.directly if solver == "direct" else iterate, reduced)
-            accuracies = None
-            if reliability:
-                q = np.zeros((len(view.coded), model.groups))
-                accuracies = model.reliabilities(
-                    view.solved[0][:], products.contributions(view.coded, q, view.space) if model.groups else q
-                )
-        read = inputs(records, var_animal, var_residual, var_permanent, *(var_effects or {}).values())
-        return Evaluation(view, columns.traits, model, solved, accuracies, (*view.coded.origin.files, *read))
+    budget = settings.budget()
+    source = animals(store)
+    effects = EffectStore(source.path, source._open, source._lower) if isinstance(source, Store) else None
+    with source._view() as view, Workspace(budget, progress=Progress(progress)) as space:
+        view.space = space
+        results = evaluate(view, effects, RecordSource(records, columns, decimal, options), variances, settings)
+        read = inputs(records, var_animal, var_residual, var_permanent, *var_effects.values())
+        return Evaluation(view, columns.traits, results, (*view.coded.origin.files, *read))

@@ -1,14 +1,26 @@
 """Products and a preconditioner for the mixed model equations, one trait at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ainvstore.kernels.jit import Array, kernel
 from ainvstore.kernels.machine import get, put
 
 
+class Prior(NamedTuple):
+    """An inverse relationship matrix (I−B)ᵀ diag(precision) (I−B): the compressed rows of B, and 1/d."""
+
+    offsets: Array
+    columns: Array
+    values: Array
+    precision: Array
+
+
 @kernel
-def add_precision(offsets: Array, columns: Array, values: Array, precision: Array, x: Array, out: Array) -> None:
+def add_precision(prior: Prior, x: Array, out: Array) -> None:
     """Add (I−B)ᵀ diag(precision) (I−B) x to `out`."""
+    offsets, columns, values, precision = prior
     for r in range(len(precision)):
         deviation = x[r]
         for k in range(offsets[r], offsets[r + 1]):
@@ -31,26 +43,27 @@ def add_symmetric(offsets: Array, columns: Array, values: Array, x: Array, out: 
 
 
 @kernel
-def absorb_data(offsets: Array, columns: Array, values: Array, precision: Array, scale: float, data: Array) -> None:
+def absorb_data(prior: Prior, scale: float, data: Array) -> None:
     """Factor diag(data) + scale × (I−B)ᵀ diag(precision) (I−B) incompletely, and leave 1/pivot in `data`.
 
     Levels are absorbed youngest first. One with prior precision p and information c from its records and
     descendants has the pivot c + p, and passes b² c p/(c + p) to each parent. Only the cell between the two
     parents is dropped, so the factor is exact for a tree.
     """
+    offsets, columns, values, precision = prior
     for r in range(len(data) - 1, -1, -1):
-        prior = scale * precision[r]
-        inverse = 1 / (data[r] + prior) if data[r] + prior > 0 else 0.0
+        own_precision = scale * precision[r]
+        pivot = data[r] + own_precision
+        inverse = 1 / pivot if pivot > 0 else 0.0
         for k in range(offsets[r], offsets[r + 1]):
-            data[columns[k]] += values[k] ** 2 * data[r] * prior * inverse
+            data[columns[k]] += values[k] ** 2 * data[r] * own_precision * inverse
         data[r] = inverse
 
 
 @kernel
-def solve_absorbed(
-    offsets: Array, columns: Array, values: Array, precision: Array, scale: float, inverse: Array, x: Array
-) -> None:
+def solve_absorbed(prior: Prior, scale: float, inverse: Array, x: Array) -> None:
     """Solve in place with the factor of `absorb_data`: one sweep up the pedigree, and one down."""
+    offsets, columns, values, precision = prior
     for r in range(len(x) - 1, -1, -1):
         x[r] *= inverse[r]
         passed = scale * precision[r] * x[r]
@@ -64,11 +77,11 @@ def solve_absorbed(
 
 
 @kernel
-def step(length: float, direction: Array, product: Array, x: Array, residual: Array) -> float:
-    """Move x and the residual along a direction of conjugate gradients, and return the residual's norm."""
+def step(alpha: float, p: Array, q: Array, x: Array, r: Array) -> float:
+    """Take a step of conjugate gradients in one pass: x += αp and r −= αq. Return ‖r‖."""
     total = 0.0
     for i in range(len(x)):
-        x[i] += length * direction[i]
-        residual[i] -= length * product[i]
-        total += residual[i] * residual[i]
+        x[i] += alpha * p[i]
+        r[i] -= alpha * q[i]
+        total += r[i] * r[i]
     return float(np.sqrt(total))

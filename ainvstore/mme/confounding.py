@@ -12,6 +12,7 @@ from ainvstore.workspace.vectors import Array, spans
 
 _CONFOUNDED = 1e-9  # of a level's or group's sum of squares
 _ROUNDING = 1e-14  # of a number that was written with 15 digits and read again
+_EXACT_BELOW = 1e15  # whole numbers of up to 15 digits
 _DOUBTFUL = 1e-7  # of a covariate's spread; so little may be the rounding of single precision, or of a formula
 _PANEL = 64  # rows of a Cholesky factor that are updated by one matrix product
 _SHIFTED = 1e-6  # breeding values that move apart by less than this share of the groups' move have moved together
@@ -27,9 +28,11 @@ def skipping_cholesky(gram: Array, least: Array) -> Array:
         gram[low:high, low:] -= gram[:low, low:high].T @ gram[:low, low:]
         for j in range(low, high):
             row = gram[j, j:] - gram[low:j, j] @ gram[low:j, j:]
-            gram[j], kept[j] = 0.0, row[0] > least[j]
+            pivot = row[0]
+            kept[j] = pivot > least[j]
+            gram[j] = 0.0
             if kept[j]:
-                gram[j, j:] = row / np.sqrt(row[0])
+                gram[j, j:] = row / np.sqrt(pivot)
     return kept
 
 
@@ -37,14 +40,18 @@ class Levels:
     """The largest factor, and the tested levels of the others, as a least-squares fit that can be taken out."""
 
     def __init__(self, largest: sparse.csr_array, others: sparse.csr_array) -> None:
-        self.largest, self.share = largest, 1 / np.maximum(largest.sum(axis=0), 1)
+        self.largest = largest
+        #: A record's share in the mean of each level of the largest factor.
+        self.share = 1 / np.maximum(largest.sum(axis=0), 1)
+        # The cross-products of the other levels, with the largest factor absorbed.
         cross = largest.T @ others
         gram = (others.T @ others).toarray()
         sizes = gram.diagonal().copy()
         gram -= (cross.T @ sparse.diags_array(self.share) @ cross).toarray()
         #: Flags the columns of `others` that are not confounded.
         self.kept = skipping_cholesky(gram, _CONFOUNDED * sizes)
-        self.others, self.factor = others[:, self.kept], gram[np.ix_(self.kept, self.kept)]
+        self.others = others[:, self.kept]
+        self.cholesky = gram[np.ix_(self.kept, self.kept)]
 
     def _take_out_means(self, columns: Array) -> Array:
         means: Array = self.share[:, None] * (self.largest.T @ columns)
@@ -54,9 +61,9 @@ class Levels:
     def take_out(self, columns: Array) -> tuple[Array, Array]:
         """Leave residuals in the (records, k) array, and return the effects of the largest and the kept levels."""
         means = self._take_out_means(columns)
-        if not len(self.factor):
+        if not len(self.cholesky):
             return means, np.empty((0, columns.shape[1]))
-        effects = linalg.cho_solve((self.factor.T, True), self.others.T @ columns, check_finite=False)
+        effects = linalg.cho_solve((self.cholesky.T, True), self.others.T @ columns, check_finite=False)
         columns -= self.others @ effects
         return means + self._take_out_means(columns), effects
 
@@ -76,6 +83,18 @@ class Basis(NamedTuple):
     kept: Array
     doubtful: Array
 
+    @property
+    def weights(self) -> list[Array]:
+        return [self.on_covariates, self.on_largest, self.on_others]
+
+    def without_confounded(self) -> "Basis":
+        return self._replace(
+            columns=self.columns[:, self.kept],
+            on_covariates=self.on_covariates[:, self.kept],
+            on_largest=self.on_largest[:, self.kept],
+            on_others=self.on_others[:, self.kept],
+        )
+
 
 def covariate_basis(covariates: Array, levels: Levels) -> Basis:
     """Orthogonalise the (records, k) covariates against the levels and each other, by Gram-Schmidt done twice.
@@ -84,37 +103,46 @@ def covariate_basis(covariates: Array, levels: Levels) -> Basis:
     2010 to 2019 differs from a quadratic only in the ninth. A covariate is confounded only if no more is left of it
     than the rounding of the numbers that it was made from.
     """
-    records, size = covariates.shape
+    size = covariates.shape[1]
     rounding = np.array([_rounding(column) for column in covariates.T])
     centres = covariates[0]  # any value will do, and one of their own leaves a constant exactly 0
-    columns = covariates - centres
-    on_covariates, on_others = np.eye(size), np.zeros((len(levels.factor), size))
-    on_largest = np.tile(-centres, (len(levels.share), 1))
-    kept, doubtful = np.zeros((2, size), bool)
+    basis = Basis(
+        columns=covariates - centres,
+        on_covariates=np.eye(size),
+        on_largest=np.tile(-centres, (len(levels.share), 1)),
+        on_others=np.zeros((len(levels.cholesky), size)),
+        kept=np.zeros(size, bool),
+        doubtful=np.zeros(size, bool),
+    )
     for j in range(size):
-        column, earlier = columns[:, [j]], np.flatnonzero(kept)
-        spread = _root_mean_square(column[:, 0] - column.mean())
-        for _ in range(2):
-            means, effects = levels.take_out(column)
-            on_largest[:, j] -= means[:, 0]
-            on_others[:, j] -= effects[:, 0]
-            for i in earlier:
-                slope = float(columns[:, i] @ column[:, 0]) / records
-                column[:, 0] -= slope * columns[:, i]
-                for weights in (on_covariates, on_largest, on_others):
-                    weights[:, j] -= slope * weights[:, i]
-        left = _root_mean_square(column[:, 0])
-        kept[j] = left > np.abs(on_covariates[:, j]) @ rounding
-        if kept[j]:
-            doubtful[j] = left < _DOUBTFUL * spread and not _is_whole(covariates[:, j])
-            columns[:, j] = column[:, 0] / left
-            for weights in (on_covariates, on_largest, on_others):
+        column = basis.columns[:, j].copy()
+        spread = _root_mean_square(column - column.mean())
+        _orthogonalise(column, j, basis, levels)
+        _orthogonalise(column, j, basis, levels)  # to take out what rounding left the first time
+        left = _root_mean_square(column)
+        basis.kept[j] = left > np.abs(basis.on_covariates[:, j]) @ rounding
+        if basis.kept[j]:
+            basis.doubtful[j] = left < _DOUBTFUL * spread and not _is_whole(covariates[:, j])
+            basis.columns[:, j] = column / left
+            for weights in basis.weights:
                 weights[:, j] /= left
-    return Basis(columns[:, kept], on_covariates[:, kept], on_largest[:, kept], on_others[:, kept], kept, doubtful)
+    return basis.without_confounded()
+
+
+def _orthogonalise(column: Array, j: int, basis: Basis, levels: Levels) -> None:
+    """Take the levels and the kept columns out of what will be column j, and keep its weights in step."""
+    means, effects = levels.take_out(column[:, None])
+    basis.on_largest[:, j] -= means[:, 0]
+    basis.on_others[:, j] -= effects[:, 0]
+    for i in np.flatnonzero(basis.kept):
+        slope = float(basis.columns[:, i] @ column) / len(column)
+        column -= slope * basis.columns[:, i]
+        for weights in basis.weights:
+            weights[:, j] -= slope * weights[:, i]
 
 
 def _is_whole(column: Array) -> bool:
-    return bool(np.abs(column).max() < 1e15 and np.array_equal(column, np.rint(column)))
+    return bool(np.abs(column).max() < _EXACT_BELOW and np.array_equal(column, np.rint(column)))
 
 
 def _rounding(column: Array) -> float:
@@ -145,7 +173,8 @@ def _group_gram(
     groups: Groups, on_animals: sparse.csr_array, levels: Levels, basis: Array, space: Workspace
 ) -> tuple[Array, Array]:
     """Return Q′Z′MZQ, where M takes out the fixed effects, and the diagonal of Q′Z′ZQ. Q is never held whole."""
-    gram, sizes = np.empty((groups.size, groups.size)), np.empty(groups.size)
+    gram = np.empty((groups.size, groups.size))
+    sizes = np.empty(groups.size)
     for low, high in spans(groups.size, groups.at_once):
         q = np.zeros((len(groups.factors), high - low))
         np.fill_diagonal(q[low:high], 1.0)
@@ -180,7 +209,7 @@ def estimable_groups(
 ) -> GroupTest:
     """`on_animals` is Z, the incidence of the records on the pedigree's rows."""
     if not groups.size:
-        return GroupTest(np.empty(0, bool), False)
+        return GroupTest(np.empty(0, bool), rankings_depend=False)
     gram, sizes = _group_gram(groups, on_animals, levels, basis, space)
     kept = skipping_cholesky(gram, _CONFOUNDED * sizes + _ROUNDING * sizes.sum())
     return GroupTest(kept, not kept.all() and _moves_animals_apart(gram, kept, groups, space))

@@ -24,10 +24,12 @@ def indicators(codes: Array, width: int) -> sparse.csr_array:
 
 def choose_tested(sizes: Sequence[int]) -> list[bool]:
     """Given the number of levels of each factor but the largest, say which factors are tested for confounding."""
-    room, chosen = _MOST_TESTED, []
+    room = _MOST_TESTED
+    chosen = []
     for size in sizes:
-        chosen.append(size <= room)
-        if chosen[-1]:
+        fits = size <= room
+        chosen.append(fits)
+        if fits:
             room -= size
     return chosen
 
@@ -61,34 +63,45 @@ class Fixed:
         largest = max(factors, key=lambda factor: len(factor.levels))
         others = [factor for factor in factors if factor is not largest]
         self.factors = [largest, *others]
+        #: Each factor's first column, and last the number of all their levels.
         self.starts = np.cumsum([0, *(len(factor.levels) for factor in self.factors)])
         #: The effect and the level of each estimate.
         self.names = [(factor.name, level) for factor in self.factors for level in factor.levels]
         self.names += [(name, "") for name in records.covariates]
-        self.tested, self.untested = list[int](), list[str]()
-        chosen = choose_tested([len(factor.levels) for factor in others])
-        for start, factor, is_tested in zip(self.starts[1:-1], others, chosen, strict=True):
-            if is_tested:
-                self.tested += range(start + len(factor.levels) - 1, start, -1)
-            else:
-                self.untested.append(factor.name)
-
+        #: The columns that are tested for confounding, in the order of the test, and the factors that are too large.
+        self.tested, self.untested = self._choose_tested(others)
         #: The columns of the design: the levels, and then each basis.
         self.width = int(self.starts[-1])
         by_records: dict[bytes, _Estimable] = {}
+        self._of_trait = []
         for flags in seen:
-            if flags.tobytes() not in by_records:
-                by_records[flags.tobytes()] = estimable = self._test(flags, groups, space)
-                self.width = estimable.columns.stop
+            key = flags.tobytes()
+            if key not in by_records:
+                by_records[key] = self._test(flags, groups, space)
+                self.width = by_records[key].columns.stop
+            self._of_trait.append(by_records[key])
         self._distinct = list(by_records.values())
-        self._of_trait = [by_records[flags.tobytes()] for flags in seen]
+
+    def _choose_tested(self, others: list[Factor]) -> tuple[list[int], list[str]]:
+        """A factor is tested from its last level to its second, so that of confounded levels the earlier is held."""
+        tested: list[int] = []
+        untested = []
+        chosen = choose_tested([len(factor.levels) for factor in others])
+        for start, factor, is_tested in zip(self.starts[1:-1], others, chosen, strict=True):
+            if is_tested:
+                tested += reversed(range(start + 1, start + len(factor.levels)))
+            else:
+                untested.append(factor.name)
+        return tested, untested
 
     def _test(self, seen: Array, groups: Groups, space: Workspace) -> _Estimable:
+        """Test the levels, then the covariates and then the groups, each against all that came before."""
         largest, *others = (indicators(factor.codes[seen], len(factor.levels)) for factor in self.factors)
         free = np.concatenate([block.sum(axis=0) > 0 for block in (largest, *others)])
-        free[self.starts[1:-1]] = False
+        free[self.starts[1:-1]] = False  # each further factor's first level
         tested = np.array(self.tested, np.int64)
-        beside = sparse.hstack([largest[:, :0], *others], format="csr")
+        no_columns = largest[:, :0]  # hstack needs a block, even without further factors
+        beside = sparse.hstack([no_columns, *others], format="csr")
         levels = Levels(largest, beside[:, tested - self.starts[1]])
         del others, beside
         free[tested] = levels.kept
@@ -114,7 +127,8 @@ class Fixed:
         rows = []
         for estimable in self._of_trait:
             flags = np.zeros(self.width, bool)
-            flags[: len(estimable.levels)], flags[estimable.columns] = estimable.levels, True
+            flags[: len(estimable.levels)] = estimable.levels
+            flags[estimable.columns] = True
             rows.append(np.r_[flags, estimable.groups.kept])
         return np.array(rows)
 
@@ -137,11 +151,16 @@ class Fixed:
 
     def estimates(self, solution: Array, means: Array) -> Array:
         """Return the effects of `names` for each trait; a level of the largest factor without records has none."""
-        first, levels = int(self.starts[1]), int(self.starts[-1])
+        of_largest = slice(int(self.starts[1]))
+        levels = int(self.starts[-1])
         out = np.empty((len(solution), len(self.names)))
         for row, x, mean, estimable in zip(out, solution, means, self._of_trait, strict=True):
-            basis, along = estimable.basis, x[estimable.columns]
-            row[:levels], row[levels:] = x[:levels], basis.on_covariates @ along
-            row[estimable.kept_levels] += basis.on_others @ along
-            row[:first] = np.where(estimable.levels[:first], row[:first] + mean + basis.on_largest @ along, np.nan)
+            # Each column of the basis is a sum of covariates and levels, among which its slope is shared out.
+            basis = estimable.basis
+            slopes = x[estimable.columns]
+            row[:levels] = x[:levels]
+            row[levels:] = basis.on_covariates @ slopes
+            row[estimable.kept_levels] += basis.on_others @ slopes
+            with_mean = row[of_largest] + mean + basis.on_largest @ slopes
+            row[of_largest] = np.where(estimable.levels[of_largest], with_mean, np.nan)
         return out

@@ -1,11 +1,15 @@
 """The memory that an evaluation needs. It is told once, for the whole job, so that a suggested budget works."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ainvstore.mme.fixed import choose_tested
 from ainvstore.mme.records import Counts
 from ainvstore.workspace.budget import BASELINE, MOST_ANIMAL_BYTES, SMALLEST, Budget, too_small
 
+RELIABILITIES_AT_ONCE = 128  # animals
+
+# Sizes in bytes.
 _FLOAT = 8
 _CELL = 12  # a value and its column, in a sparse matrix
 _VECTORS = 7 * _FLOAT  # for each equation: those of conjugate gradients and of the preconditioner
@@ -16,8 +20,14 @@ _EFFECT_LEVEL = 40  # its label and its offset
 _PERMANENT = 110  # for each record, which may be its animal's only one
 _FIXED_LEVEL = 300  # its name as Python objects
 _GRAM_CELL = 4 * _FLOAT  # the dense matrix, and the sparse products from which it is made
-_CONTRASTS = 3 * 128 * _FLOAT  # for each equation: the right sides of the reliabilities, their solutions and a copy
+_CONTRASTS = 3 * RELIABILITIES_AT_ONCE * _FLOAT  # for each equation: the right sides, their solutions and a copy
+
 _MOST_GROUPS_AT_ONCE = 32  # more would leave the processor's cache
+
+
+class EffectSize(NamedTuple):
+    levels: int
+    cells: int  # that its inverse stores
 
 
 @dataclass(frozen=True)
@@ -31,29 +41,42 @@ class Needs:
     groups: int
     traits: int
     covariates: int
-    #: The levels and the stored cells of each further effect of the store.
-    effects: list[tuple[int, int]]
+    #: The further effects of the store.
+    effects: list[EffectSize]
     permanent: bool
     reduced: bool
     reliability: bool
     computes_inbreeding: bool
 
+    def _long_id(self) -> int:
+        """What an ID takes beyond the usual, in two copies."""
+        return 2 * max(self.id_width - _USUAL_ID, 0)
+
+    def _design_row(self, counts: Counts) -> int:
+        """A record's cells of the design, which is held in its parts and whole."""
+        factors = max(len(counts.levels), 1)  # without any, the mean is one
+        other_effects = len(self.effects) + 1 if self.permanent else len(self.effects)
+        cells = 1 + factors + 2 * other_effects  # the animal has one, and a gametic effect two
+        return 2 * _CELL * cells
+
+    def _record(self, counts: Counts) -> int:
+        observations = 3 * _FLOAT * self.traits  # as they were read, scaled, and weighted
+        weights = _CELL * self.traits**2
+        covariate = _FLOAT + (_FLOAT + 2 * _CELL) * self.traits  # its value, and for each trait its basis and cells
+        size = self._design_row(counts) + observations + weights + self.covariates * covariate + self._long_id()
+        if self.permanent:
+            size += _PERMANENT
+        return size
+
     def _held_throughout(self, counts: Counts) -> int:
-        """The pedigree, the records with their design, and the further inverses."""
-        columns = 1 + max(len(counts.levels), 1) + 2 * (len(self.effects) + self.permanent)
-        record = 2 * _CELL * columns + 3 * _FLOAT * self.traits + _CELL * self.traits**2
-        record += self.covariates * (_FLOAT + (_FLOAT + 2 * _CELL) * self.traits) + _PERMANENT * self.permanent
-        long_ids = 2 * max(self.id_width - _USUAL_ID, 0)
-        effects = sum(_EFFECT_LEVEL * levels + _CELL * cells for levels, cells in self.effects)
-        return (
-            self.animals * (_PEDIGREE_ROW + long_ids)
-            + counts.records * (record + long_ids)
-            + sum(counts.levels) * (_FIXED_LEVEL + _FLOAT * self.covariates * self.traits)
-            + effects
-        )
+        pedigree = self.animals * (_PEDIGREE_ROW + self._long_id())
+        records = counts.records * self._record(counts)
+        fixed_levels = sum(counts.levels) * (_FIXED_LEVEL + _FLOAT * self.covariates * self.traits)
+        inverses = sum(_EFFECT_LEVEL * effect.levels + _CELL * effect.cells for effect in self.effects)
+        return pedigree + records + fixed_levels + inverses
 
     def _equations(self, counts: Counts) -> int:
-        return self.traits * (self.animals + sum(counts.levels) + sum(levels for levels, _ in self.effects))
+        return self.traits * (self.animals + sum(counts.levels) + sum(effect.levels for effect in self.effects))
 
     def _solving(self, counts: Counts) -> int:
         size = _VECTORS * self._equations(counts)

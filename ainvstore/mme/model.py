@@ -1,44 +1,34 @@
 """From records and a pedigree to solutions: the full or the reduced animal model, by traits or canonically."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
 from ainvstore import notes
-from ainvstore.effects import products
 from ainvstore.effects.factors import CsrFactors, Factors
 from ainvstore.mme import solvers
 from ainvstore.mme.confounding import Groups
 from ainvstore.mme.equations import Absorbed, Equations, Term, Weights
 from ainvstore.mme.fixed import Fixed, indicators
+from ainvstore.mme.memory import RELIABILITIES_AT_ONCE
+from ainvstore.mme.random_effects import Random
 from ainvstore.mme.records import Records
-from ainvstore.mme.solvers import Solution
+from ainvstore.mme.reduction import reduce_to_parents
+from ainvstore.mme.solvers import Solution, Solver
 from ainvstore.mme.terms import Factored, Relationship
+from ainvstore.mme.variances import Variances
 from ainvstore.pedigree.coded import Coded
-from ainvstore.wording import count, some
+from ainvstore.wording import some
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.sparse import Csr, Rows
+from ainvstore.workspace.sparse import Csr
 from ainvstore.workspace.vectors import Array, spans
-
-Solver = Callable[[Equations, Array], Solution]
-
-
-@dataclass
-class Random:
-    """A random term beside the animal's. `incidence` is of the records on its levels."""
-
-    name: str
-    levels: Array
-    relationship: Relationship
-    incidence: Any
-    covariance: Array
 
 
 @dataclass
 class Solved:
+    """The solutions on the scale of the data, with a row for each trait."""
+
     fixed: Array
     animals: Array
     others: list[Array]
@@ -53,25 +43,26 @@ class Model:
         coded: Coded,
         factors: Factors,
         records: Records,
-        animal: Array,
-        residual: Array,
+        variances: Variances,
         others: list[Random],
         groups_at_once: int,
         space: Workspace,
     ) -> None:
         # Testing the groups sweeps the pedigree many times, so B is read only once.
-        factors = CsrFactors(Csr(*factors.rows(0, len(factors))), factors.variance[:])
-        self.factors, self.records, self.others, self.space = factors, records, others, space
-        self.groups, self.seen = coded.structure.groups, ~np.isnan(records.y)
-        self.fixed = Fixed(records, self.seen, Groups(self.groups, factors, groups_at_once), space)
+        self.factors = CsrFactors(Csr(*factors.rows(0, len(factors))), factors.variance[:])
+        self.records = records
+        self.others = others
+        self.space = space
+        self.groups = coded.structure.groups
+        self.seen = ~np.isnan(records.y)
+        self.fixed = Fixed(records, self.seen, Groups(self.groups, self.factors, groups_at_once), space)
         self.free = self.fixed.free()
         # Traits are centred, and scaled to a residual variance of 1, so that the tolerance treats them alike.
-        self.means, self.scales = np.nanmean(records.y, axis=1), np.sqrt(np.diag(residual))
+        self.means = np.nanmean(records.y, axis=1)
+        self.scales = np.sqrt(np.diag(variances.residual))
         self.y = np.nan_to_num((records.y - self.means[:, None]) / self.scales[:, None])
-        self.residual, self.covariances = (
-            self._scaled(residual),
-            [self._scaled(c) for c in (animal, *(o.covariance for o in others))],
-        )
+        self.residual = self._scaled(variances.residual)
+        self.genetic = self._scaled(variances.animal)
         self._say_what_is_held(coded)
 
     def _scaled(self, covariance: Array) -> Array:
@@ -81,9 +72,11 @@ class Model:
     def _say_what_is_held(self, coded: Coded) -> None:
         tested = self.fixed.groups()
         groups = [f"group {coded.label(g)}" for g in np.flatnonzero(~tested.kept).tolist()]
-        if held := [*self.fixed.held_levels(), *self.fixed.held_covariates(), *groups]:
+        held = [*self.fixed.held_levels(), *self.fixed.held_covariates(), *groups]
+        if held:
             notes.note(f"set to 0, being confounded with other fixed effects or without records: {some(held)}")
-        if doubtful := self.fixed.doubtful_covariates():
+        doubtful = self.fixed.doubtful_covariates()
+        if doubtful:
             notes.warn(
                 f"{some(doubtful)}: fitted, though the other fixed effects explain its first seven digits. "
                 "If it differs from them only by rounding, leave it out."
@@ -103,80 +96,98 @@ class Model:
 
     def size(self) -> int:
         """Return the equations of the full model."""
-        return len(self.y) * (len(self.fixed.names) + len(self.factors) + sum(o.relationship.size for o in self.others))
+        other_levels = sum(other.relationship.size for other in self.others)
+        return len(self.y) * (len(self.fixed.names) + len(self.factors) + other_levels)
 
-    def _reduce(self) -> tuple[Factored, Any, Absorbed, Array]:
-        """Return the parents' relationship, every animal in terms of the parents, what is absorbed, and the rows of
-        the absorbed animals that have records. An animal without progeny is its row of B times its
-        parents, plus a Mendelian term that only its own records see."""
-        b, rows, d = products.whole_b(self.factors), self.records.rows, self.factors.variance[:]
-        kept = np.zeros(len(d), bool)
-        kept[b.indices] = kept[: self.groups] = True
-        parents, direct = np.flatnonzero(kept), sparse.diags_array(kept * 1.0)
-        through = sparse.csr_array(direct + sparse.diags_array(~kept * 1.0) @ b)
-        leaves = np.unique(rows[~kept[rows]])
-        absorbed = Absorbed(indicators(rows, len(d))[:, leaves], d[leaves])
-        notes.note(f"reduced animal model: absorbed {count(len(d) - len(parents), 'animal')} without progeny")
-        return Factored(Rows.of(b[parents][:, parents]), d[parents]), through[:, parents], absorbed, leaves
-
-    def _equations(self, animal: Relationship, incidence: Any, absorbed: Absorbed | None) -> Equations:
-        design = sparse.hstack([self.fixed.design(), incidence, *(o.incidence for o in self.others)], format="csr")
-        relationships = [animal, *(o.relationship for o in self.others)]
-        edges = np.cumsum([self.fixed.width, *(relationship.size for relationship in relationships)]).tolist()
-        terms = [
-            Term(r, slice(a, b), c)
-            for r, a, b, c in zip(relationships, edges, edges[1:], self.covariances, strict=False)
-        ]
-        weights = Weights(self.seen, self.residual, absorbed, self.covariances[0])
+    def _equations(self, animals: Relationship, incidence: sparse.csr_array, absorbed: Absorbed | None) -> Equations:
+        """The unknowns are the fixed effects, then the animals, and then each other random effect."""
+        incidences = [incidence, *(other.incidence for other in self.others)]
+        design = sparse.hstack([self.fixed.design(), *incidences], format="csr")
+        terms = [Term(animals, self.fixed.width, self.genetic)]
+        for other in self.others:
+            terms.append(Term(other.relationship, terms[-1].part.stop, self._scaled(other.covariance)))
+        weights = Weights(self.seen, self.residual, absorbed, self.genetic)
         return Equations(design, weights, self.residual, terms, self.free)
 
-    def _full(self) -> Equations:
-        animal = Factored(self.factors.rows(0, len(self.factors)), self.factors.variance[:])
-        return self._equations(animal, indicators(self.records.rows, animal.size), None)
+    def _full_equations(self) -> Equations:
+        animals = Factored(self.factors.rows(0, len(self.factors)), self.factors.variance[:])
+        return self._equations(animals, indicators(self.records.rows, animals.size), None)
 
-    def _canonically(self, equations: Equations, absorbed: Absorbed | None, solver: Solver) -> Solution:
+    @property
+    def _is_canonical(self) -> bool:
+        """The canonical transformation needs complete records, and no random effect but the animal's."""
+        return len(self.y) > 1 and not self.others and bool(self.seen.all())
+
+    def _solve_canonically(self, equations: Equations, absorbed: Absorbed | None, solver: Solver) -> Solution:
         """Solve for combinations of the traits whose genetic and residual parts are both uncorrelated."""
-        variances, vectors = linalg.eigh(self.covariances[0], self.residual)
-        parts, one = [], np.ones((1, 1))
+        [animal_term] = equations.terms
+        variances, vectors = linalg.eigh(self.genetic, self.residual)
+        residual = np.ones((1, 1))
+        parts = []
         for variance, y in zip(variances, vectors.T @ self.y, strict=True):
-            term, weights = (
-                replace(equations.terms[0], covariance=variance * one),
-                Weights(self.seen[:1], one, absorbed, variance * one),
-            )
-            parts.append(solver(Equations(equations.design, weights, one, [term], self.free[:1]), y[None]))
+            genetic = np.full((1, 1), variance)
+            term = replace(animal_term, covariance=genetic)
+            weights = Weights(self.seen[:1], residual, absorbed, genetic)
+            parts.append(solver(Equations(equations.design, weights, residual, [term], self.free[:1]), y[None]))
         x = linalg.solve(vectors.T, np.concatenate([part.x for part in parts]))
         return Solution(x, sum(part.iterations for part in parts), max(part.residual for part in parts))
 
+    def _solve(self, equations: Equations, absorbed: Absorbed | None, solver: Solver) -> Solution:
+        if self._is_canonical:
+            return self._solve_canonically(equations, absorbed, solver)
+        return solver(equations, self.y)
+
     def solve(self, solver: Solver, reduced: bool) -> Solved:
-        absorbed = None
-        if reduced:
-            animal, through, absorbed, leaves = self._reduce()
-            equations = self._equations(animal, through[self.records.rows], absorbed)
-        else:
-            equations = self._full()
-        canonical = len(self.y) > 1 and not self.others and bool(self.seen.all())
-        solution = self._canonically(equations, absorbed, solver) if canonical else solver(equations, self.y)
-        x, animals = solution.x, solution.x[:, equations.terms[0].part]
-        if reduced:
-            animals = (through @ animals.T).T
-            animals[:, leaves] += equations.weights.mendelian(self.y - equations.fitted(x))
-        scale, fixed = self.scales[:, None], slice(0, self.fixed.width)
-        others = [x[:, term.part] * scale for term in equations.terms[1:]]
-        estimates = self.fixed.estimates(x[:, fixed] * scale, self.means)
-        return Solved(estimates, animals * scale, others, solution.iterations, solution.residual, canonical)
+        return self._solve_reduced(solver) if reduced else self._solve_full(solver)
+
+    def _solve_full(self, solver: Solver) -> Solved:
+        equations = self._full_equations()
+        solution = self._solve(equations, None, solver)
+        return self._unscaled(equations, solution, solution.x[:, equations.animals])
+
+    def _solve_reduced(self, solver: Solver) -> Solved:
+        """Solve for the parents, and from them and their own records for the other animals."""
+        reduction = reduce_to_parents(self.factors, self.groups, self.records.rows)
+        equations = self._equations(reduction.parents, reduction.through_parents[self.records.rows], reduction.absorbed)
+        solution = self._solve(equations, reduction.absorbed, solver)
+        parents = solution.x[:, equations.animals]
+        animals = (reduction.through_parents @ parents.T).T
+        animals[:, reduction.absorbed_rows] += equations.weights.mendelian(self.y - equations.fitted(solution.x))
+        return self._unscaled(equations, solution, animals)
+
+    def _unscaled(self, equations: Equations, solution: Solution, animals: Array) -> Solved:
+        scale = self.scales[:, None]
+        _, *other_terms = equations.terms
+        return Solved(
+            fixed=self.fixed.estimates(solution.x[:, : self.fixed.width] * scale, self.means),
+            animals=animals * scale,
+            others=[solution.x[:, term.part] * scale for term in other_terms],
+            iterations=solution.iterations,
+            residual=solution.residual,
+            canonical=self._is_canonical,
+        )
+
+    def _contrasts(self, equations: Equations, trait: int, low: int, high: int, contributions: Array) -> Array:
+        """Return a column k for each of these animals, such that kᵀx is its breeding value less that of its groups."""
+        traits, size = len(self.y), equations.design.shape[1]
+        first = equations.animals.start
+        contrasts = np.zeros((traits, size, high - low))
+        contrasts[trait, first + np.arange(low, high), np.arange(high - low)] = 1.0
+        contrasts[trait, first : first + self.groups] -= contributions[low:high].T
+        contrasts[:, : self.free.shape[1]] *= self.free[:, :, None]  # what is held at 0 has no error
+        return contrasts.reshape(traits * size, -1)
 
     def reliabilities(self, inbreeding: Array, contributions: Array) -> Array:
-        """Return 1 − PEV/((1 + F) σ²). With groups, that is of each animal's deviation from its groups."""
-        equations, traits = self._full(), len(self.y)
-        solve, size, first = solvers.factorise(equations), equations.design.shape[1], equations.terms[0].part.start
-        out = np.empty((traits, len(inbreeding)))
-        for trait, (low, high) in ((trait, span) for trait in range(traits) for span in spans(len(inbreeding), 128)):
-            contrast = np.zeros((traits, size, high - low))
-            contrast[trait, first + np.arange(low, high), np.arange(high - low)] = 1.0
-            contrast[trait, first : first + self.groups] -= contributions[low:high].T
-            contrast[:, : self.free.shape[1]] *= self.free[:, :, None]
-            contrast = contrast.reshape(traits * size, -1)
-            out[trait, low:high] = np.sum(contrast * solve(contrast), axis=0) / self.covariances[0][trait, trait]
-            self.space.progress.report("reliabilities", (trait + high / len(inbreeding)) / traits)
-        reliabilities: Array = np.clip(1 - out / (1 + inbreeding), 0.0, 1.0)
+        """Return 1 − PEV/((1 + F) σ²), where PEV = kᵀC⁻¹k for each animal's contrast k."""
+        equations = self._full_equations()
+        solve = solvers.factorise(equations)
+        traits, animals = len(self.y), len(inbreeding)
+        relative_pev = np.empty((traits, animals))
+        for trait in range(traits):
+            for low, high in spans(animals, RELIABILITIES_AT_ONCE):
+                contrasts = self._contrasts(equations, trait, low, high, contributions)
+                pev = np.sum(contrasts * solve(contrasts), axis=0)
+                relative_pev[trait, low:high] = pev / self.genetic[trait, trait]
+                self.space.progress.report("reliabilities", (trait + high / animals) / traits)
+        reliabilities: Array = np.clip(1 - relative_pev / (1 + inbreeding), 0.0, 1.0)
         return reliabilities

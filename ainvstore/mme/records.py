@@ -3,14 +3,14 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ainvstore import notes
 from ainvstore.errors import DataError, UnknownIdError, UsageError
 from ainvstore.kernels import keys
-from ainvstore.options import FileOptions
+from ainvstore.options import FileOptions, TableSource
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
 from ainvstore.tables.columns import find_column, recogniser, whole
@@ -23,6 +23,9 @@ from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
 
 _NO_LEVEL = ("", "na", "nan", "null", ".", "n/a", "#n/a", "<na>")  # 0 and "unknown" are levels like any other
+_MISSING = -1  # as the code of a level
+_IDS_SHOWN = 8
+_IDS_EXAMINED = 100  # for a spreadsheet's rounding
 
 
 @dataclass
@@ -31,6 +34,16 @@ class Columns:
     traits: list[str]
     factors: list[str]
     covariates: list[str]
+
+
+@dataclass
+class RecordSource:
+    """A file or table of records, and how to read it."""
+
+    table: TableSource
+    columns: Columns
+    decimal: str | None
+    options: FileOptions
 
 
 @dataclass
@@ -64,115 +77,188 @@ class Counts(NamedTuple):
 
 
 class Room(Protocol):
+    """The memory that there is for the records."""
+
     def may_fit(self, counts: Counts) -> bool: ...
     def require(self, counts: Counts) -> None: ...
 
 
-def _natural(level: str) -> tuple[float, str]:
-    return (float(level) if re.fullmatch(r"-?\d{1,15}(\.\d+)?", level) else np.inf, level)
+def _natural_order(level: str) -> tuple[float, str]:
+    """Numbers come in their order, and then text."""
+    is_number = re.fullmatch(r"-?\d{1,15}(\.\d+)?", level)
+    return (float(level) if is_number else np.inf, level)
 
 
-def _factor(name: str, levels: dict[str, int], codes: Array) -> Factor:
-    """Keep the levels that are used, numbers in their order and then text."""
-    used = np.bincount(codes, minlength=len(levels)) > 0
-    ordered = sorted((level for level, code in levels.items() if used[code]), key=_natural)
-    alike: dict[bytes, str] = {}
-    for level, key in zip(ordered, labels.folded(labels.encode(ordered)).tolist(), strict=True):
-        if alike.setdefault(key, level) != level:
-            notes.warn(
-                f"{alike[key]} and {level} are taken as different levels of {name}, though they are nearly the same"
-            )
-            break
-    new = np.zeros(len(levels), np.int32)
-    new[[levels[level] for level in ordered]] = np.arange(len(ordered))
-    return Factor(name, ordered, new[codes])
+def _warn_of_similar_levels(name: str, levels: list[str]) -> None:
+    first_alike: dict[bytes, str] = {}
+    for level, folded in zip(levels, labels.folded(labels.encode(levels)).tolist(), strict=True):
+        other = first_alike.setdefault(folded, level)
+        if other != level:
+            notes.warn(f"{other} and {level} are taken as different levels of {name}, though they are nearly the same")
+            return
+
+
+def _factor(name: str, code_of: dict[str, int], codes: Array) -> Factor:
+    """Keep the levels that are used, and code them anew in their natural order."""
+    used = np.bincount(codes, minlength=len(code_of)) > 0
+    levels = sorted((level for level, code in code_of.items() if used[code]), key=_natural_order)
+    _warn_of_similar_levels(name, levels)
+    new_codes = np.zeros(len(code_of), np.int32)
+    new_codes[[code_of[level] for level in levels]] = np.arange(len(levels))
+    return Factor(name, levels, new_codes[codes])
+
+
+class _Parsed(NamedTuple):
+    batch: Batch
+    traits: list[Array]
+    covariates: list[Array]
+    factors: list[tuple[list[str], Array]]  # the distinct texts, and which one each row has
+
+
+class _Part(NamedTuple):
+    """Some records, by column."""
+
+    lines: Array
+    ids: Array
+    traits: list[Array]
+    covariates: list[Array]
+    codes: list[Array]  # of the factors' levels
+
+
+def _join_columns(parts: list[list[Array]]) -> list[Array]:
+    return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
 
 
 class _Reading:
-    """Once the records do not fit, they are only counted, so that the refusal can name a budget that does."""
+    """Once the records do not fit, they are only counted, so that the refusal can name a budget that does.
 
-    def __init__(self, table: Table, columns: Columns, decimal: str | None, missing: list[str], room: Room) -> None:
-        self.room, self.used = room, 0
-        self.table, self.columns, self.missing = table, columns, {*_NO_LEVEL, *(code.lower() for code in missing)}
-        self.numbers = [Numbers(table, name, decimal, missing) for name in (*columns.traits, *columns.covariates)]
-        self.levels: list[dict[str, int]] = [{} for _ in columns.factors]
-        self.parts: list[list[Array]] = []
-        self.empty = 0
+    A batch has the animal's column, and then those of the traits, the covariates and the factors.
+    """
 
-    def parse(self, job: Callable[[], Batch]) -> tuple[Batch, list[Array], list[tuple[list[str], Array]]]:
-        batch, first = whole(job(), self.table), 1 + len(self.numbers)
-        values = [numbers.read(batch.strings(1 + j), batch.lines) for j, numbers in enumerate(self.numbers)]
-        return batch, values, [batch.distinct(first + j) for j in range(len(self.levels))]
+    def __init__(self, table: Table, source: RecordSource, room: Room) -> None:
+        missing = name_list(source.options.get("missing"))
+        self.table = table
+        self.columns = columns = source.columns
+        self.room = room
+        self.no_level = {*_NO_LEVEL, *(code.lower() for code in missing)}
+        self.numbers = [Numbers(table, name, source.decimal, missing) for name in columns.traits + columns.covariates]
+        #: For each factor, its levels' codes in order of appearance.
+        self.code_of: list[dict[str, int]] = [{} for _ in columns.factors]
+        self.parts: list[_Part] = []
+        self.records = 0
+        self.empty_rows = 0
 
-    def add(self, parsed: tuple[Batch, list[Array], list[tuple[list[str], Array]]]) -> None:
-        batch, values, factors = parsed
-        for levels, (texts, which) in zip(self.levels, factors, strict=True):
-            codes = [-1 if text.lower() in self.missing else levels.setdefault(text, len(levels)) for text in texts]
-            values.append(np.array(codes, np.int32)[which])
+    def parse(self, job: Callable[[], Batch]) -> _Parsed:
+        """Do the work on a batch that needs no other, and so may run in parallel."""
+        batch = whole(job(), self.table)
+        values = [numbers.read(batch.strings(j), batch.lines) for j, numbers in enumerate(self.numbers, start=1)]
+        first_factor = 1 + len(self.numbers)
+        factors = [batch.distinct(first_factor + j) for j in range(len(self.code_of))]
         traits = len(self.columns.traits)
-        used = ~np.isnan(values[:traits]).all(axis=0)
-        for name, column in zip((*self.columns.covariates, *self.columns.factors), values[traits:], strict=True):
-            for k in np.flatnonzero(used & (np.isnan(column) if column.dtype.kind == "f" else column < 0)):
-                raise DataError(
-                    f"{self.table.place(batch.lines[k])}: this record has no {name}; fill it in, or remove the row"
-                )
-        self.empty += int(np.count_nonzero(~used))
-        self.used += int(np.count_nonzero(used))
-        if self.room.may_fit(self.counts()):
-            self.parts.append([column[used] for column in (batch.lines, labels.column_labels(batch, 0), *values)])
-        else:
+        return _Parsed(batch, values[:traits], values[traits:], factors)
+
+    def add(self, parsed: _Parsed) -> None:
+        batch = parsed.batch
+        codes = [
+            self._code(texts, code_of)[of_row]
+            for code_of, (texts, of_row) in zip(self.code_of, parsed.factors, strict=True)
+        ]
+        used = ~np.isnan(parsed.traits).all(axis=0)
+        for name, column in zip(self.columns.covariates, parsed.covariates, strict=True):
+            self._refuse_lacking(name, batch.lines[used & np.isnan(column)])
+        for name, column in zip(self.columns.factors, codes, strict=True):
+            self._refuse_lacking(name, batch.lines[used & (column == _MISSING)])
+        self.empty_rows += int(np.count_nonzero(~used))
+        self.records += int(np.count_nonzero(used))
+        if not self.room.may_fit(self.counts()):
             self.parts.clear()
+            return
+        part = _Part(
+            lines=batch.lines[used],
+            ids=labels.column_labels(batch, 0)[used],
+            traits=[column[used] for column in parsed.traits],
+            covariates=[column[used] for column in parsed.covariates],
+            codes=[column[used] for column in codes],
+        )
+        self.parts.append(part)
+
+    def _code(self, texts: list[str], code_of: dict[str, int]) -> Array:
+        """Return the code of each text. A new level gets the next code."""
+        codes = [_MISSING if t.lower() in self.no_level else code_of.setdefault(t, len(code_of)) for t in texts]
+        return np.array(codes, np.int32)
+
+    def _refuse_lacking(self, name: str, lines: Array) -> None:
+        if lines.size:
+            raise DataError(f"{self.table.place(lines[0])}: this record has no {name}; fill it in, or remove the row")
 
     def counts(self) -> Counts:
-        return Counts(self.used, [len(levels) for levels in self.levels])
+        return Counts(self.records, [len(code_of) for code_of in self.code_of])
 
-
-def _rows(coded: Coded, ids: Array, lines: Array, table: Table, space: Workspace) -> Array:
-    rows = coded.find(ids, space, by_value=True)
-    if len(lost := np.flatnonzero(rows < coded.structure.first_animal)):
-        names = some([f"{ids[k].decode()!r} ({table.unit} {lines[k]})" for k in lost[:8]], len(lost))
-        rounded = (labels.keys_of(ids[lost[:100]]) == keys.ROUNDED).any()
-        advice = (
-            "A spreadsheet has rounded these IDs." if rounded else "Add them to the pedigree, or remove the records."
+    def finish(self) -> _Part:
+        """Make the checks that need the whole table, and return all its records."""
+        for numbers in self.numbers:
+            numbers.finish()
+        self.room.require(self.counts())
+        if not self.records:
+            raise DataError(f"{self.table.name} has no record of {some(self.columns.traits)}")
+        joined = _Part(
+            lines=np.concatenate([part.lines for part in self.parts]),
+            ids=np.concatenate([part.ids for part in self.parts]),
+            traits=_join_columns([part.traits for part in self.parts]),
+            covariates=_join_columns([part.covariates for part in self.parts]),
+            codes=_join_columns([part.codes for part in self.parts]),
         )
-        raise UnknownIdError(
-            f"{table.name} has {count(len(lost), 'record')} of animals that are not in {coded.name}: {names}. {advice}"
-        )
-    return rows
+        self.parts.clear()
+        for name, column in zip(self.columns.traits, joined.traits, strict=True):
+            if np.isnan(column).all():
+                raise DataError(f"{self.table.name} has no record of {name}")
+        if self.empty_rows:
+            notes.note(f"{self.table.name}: left out {count(self.empty_rows, 'row')} without a value of any trait")
+        return joined
 
 
-def read_records(
-    source: Any,
-    columns: Columns,
-    coded: Coded,
-    decimal: str | None,
-    options: FileOptions,
-    room: Room,
-    space: Workspace,
-) -> Records:
-    names = [columns.animal, *columns.traits, *columns.covariates, *columns.factors]
-    with open_table(source, dialect(options), recogniser(names), 2, space.folder) as table:
-        places = [find_column(table, name) for name in names]
-        for name in (name for name, place in zip(names, places, strict=True) if places.count(place) > 1):
+def _find_columns(table: Table, names: list[str]) -> list[int]:
+    places = [find_column(table, name) for name in names]
+    for name, place in zip(names, places, strict=True):
+        if places.count(place) > 1:
             raise UsageError(f"the column {name} has two parts in the model")
-        reading = _Reading(table, columns, decimal, name_list(options.get("missing")), room)
+    return places
+
+
+def _pedigree_rows(coded: Coded, ids: Array, lines: Array, table: Table, space: Workspace) -> Array:
+    rows = coded.find(ids, space, by_value=True)
+    lost = np.flatnonzero(rows < coded.structure.first_animal)
+    if not lost.size:
+        return rows
+    names = some([f"{ids[k].decode()!r} ({table.unit} {lines[k]})" for k in lost[:_IDS_SHOWN]], len(lost))
+    rounded = (labels.keys_of(ids[lost[:_IDS_EXAMINED]]) == keys.ROUNDED).any()
+    advice = "A spreadsheet has rounded these IDs." if rounded else "Add them to the pedigree, or remove the records."
+    raise UnknownIdError(
+        f"{table.name} has {count(len(lost), 'record')} of animals that are not in {coded.name}: {names}. {advice}"
+    )
+
+
+def _individuals(coded: Coded, ids: Array, rows: Array, space: Workspace) -> Array:
+    """A clone has the row of its genotype, but as an individual it is numbered after all the rows."""
+    if not len(coded.structure.clone_ids):
+        return rows
+    clones = labels.find_rows(coded.structure.clone_ids, ids, space, by_value=True)
+    return np.where(clones >= 0, len(coded) + clones, rows)
+
+
+def read_records(source: RecordSource, coded: Coded, room: Room, space: Workspace) -> Records:
+    columns = source.columns
+    names = [columns.animal, *columns.traits, *columns.covariates, *columns.factors]
+    with open_table(source.table, dialect(source.options), recogniser(names), least=2, scratch=space.folder) as table:
+        places = _find_columns(table, names)
+        reading = _Reading(table, source, room)
         space.run("", reading.parse, table.batches(places, space.chunk), reading.add)
-    for numbers in reading.numbers:
-        numbers.finish()
-    room.require(reading.counts())
-    if not reading.used:
-        raise DataError(f"{table.name} has no record of {some(columns.traits)}")
-    lines, ids, *values = (np.concatenate(column) for column in zip(*reading.parts, strict=True))
-    reading.parts.clear()
-    traits, numbered = len(columns.traits), len(reading.numbers)
-    y, covariates, codes = values[:traits], values[traits:numbered], values[numbered:]
-    for name in (name for name, column in zip(columns.traits, y, strict=True) if np.isnan(column).all()):
-        raise DataError(f"{table.name} has no record of {name}")
-    if reading.empty:
-        notes.note(f"{table.name}: left out {count(reading.empty, 'row')} without a value of any trait")
-    individuals = rows = _rows(coded, ids, lines, table, space)
-    if len(coded.structure.clone_ids):
-        clones = labels.find_rows(coded.structure.clone_ids, ids, space, by_value=True)
-        individuals = np.where(clones >= 0, len(coded) + clones, rows)
-    factors = [_factor(*factor) for factor in zip(columns.factors, reading.levels, codes, strict=True)]
-    return Records(rows, individuals, np.array(y), factors, dict(zip(columns.covariates, covariates, strict=True)))
+    found = reading.finish()
+    rows = _pedigree_rows(coded, found.ids, found.lines, table, space)
+    return Records(
+        rows=rows,
+        individuals=_individuals(coded, found.ids, rows, space),
+        y=np.array(found.traits),
+        factors=list(map(_factor, columns.factors, reading.code_of, found.codes)),
+        covariates=dict(zip(columns.covariates, found.covariates, strict=True)),
+    )

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import splu
@@ -15,6 +14,7 @@ from ainvstore.workspace.progress import Progress
 from ainvstore.workspace.vectors import Array
 
 MOST_DIRECT = 50_000  # equations
+_SINGULAR = 1e-12  # of an equation's diagonal; a smaller pivot is only rounding
 
 
 @dataclass
@@ -24,40 +24,63 @@ class Solution:
     residual: float  # ‖b − Cx‖/‖b‖
 
 
+#: Takes the equations and the records y.
+Solver = Callable[[Equations, Array], Solution]
+
+
 def _norm(x: Array) -> float:
     return float(np.sqrt(np.vdot(x, x)))
 
 
-def conjugate_gradients(equations: Equations, y: Array, tolerance: float, most: int, progress: Progress) -> Solution:
-    """Iterate until the residual, computed afresh, is below `tolerance` times the right side."""
-    precondition, residual = equations.preconditioner(), equations.right_side(y)
-    x, size, done = np.zeros_like(residual), _norm(residual), 0
-    left = 1.0 if size else 0.0
-    while left > tolerance and done < most:
-        direction = precondition(residual)
-        agreement = np.vdot(residual, direction)
-        while left > tolerance and done < most:
-            product = equations.times(direction)
-            length = agreement / np.vdot(direction, product)
-            left, done = step(length, direction.ravel(), product.ravel(), x.ravel(), residual.ravel()) / size, done + 1
-            del product
-            progress.report(f"iteration {done}", float(np.log(min(max(left, tolerance), 1.0)) / np.log(tolerance)))
-            rough = precondition(residual)
-            before, agreement = agreement, np.vdot(residual, rough)
-            direction *= agreement / before
-            direction += rough
-            del rough
-        del direction, residual
-        residual = equations.right_side(y)
-        residual -= equations.times(x)
-        left = _norm(residual) / size
-    if not left <= tolerance:
+def _share_done(residual: float, tolerance: float) -> float:
+    """The residual falls about geometrically from 1 to the tolerance."""
+    return float(np.log(min(max(residual, tolerance), 1.0)) / np.log(tolerance))
+
+
+def conjugate_gradients(
+    equations: Equations, y: Array, tolerance: float, max_iterations: int, progress: Progress
+) -> Solution:
+    """Solve Cx = b with the preconditioner M, until ‖b − Cx‖/‖b‖ is at most `tolerance`.
+
+    The letters are those of Barrett et al. (1994), Templates for the Solution of Linear Systems, SIAM: r is the
+    residual, z = M⁻¹r, ρ = rᵀz, p is the search direction, and q = Cp. Each vector is deleted before the next is made,
+    to keep within the memory budget.
+    """
+    precondition = equations.preconditioner()
+    r = equations.right_side(y)
+    x = np.zeros_like(r)
+    norm_of_b = _norm(r)
+    residual = 1.0 if norm_of_b else 0.0
+    iterations = 0
+    while residual > tolerance and iterations < max_iterations:
+        p = precondition(r)
+        rho = np.vdot(r, p)
+        while residual > tolerance and iterations < max_iterations:
+            q = equations.times(p)
+            alpha = rho / np.vdot(p, q)
+            residual = step(alpha, p.ravel(), q.ravel(), x.ravel(), r.ravel()) / norm_of_b
+            del q
+            iterations += 1
+            progress.report(f"iteration {iterations}", _share_done(residual, tolerance))
+            z = precondition(r)
+            previous_rho = rho
+            rho = np.vdot(r, z)
+            beta = rho / previous_rho
+            p *= beta
+            p += z
+            del z
+        # The updated r drifts from the true one, so it is computed afresh. If that is too large, the method restarts.
+        del p, r
+        r = equations.right_side(y)
+        r -= equations.times(x)
+        residual = _norm(r) / norm_of_b
+    if residual > tolerance or np.isnan(residual):
         raise ConvergenceError(
-            f"no convergence: the relative residual is {left:.2g} after {done:,} iterations, and the tolerance is "
-            f"{tolerance:g}. Raise {option('max_iterations')} or {option('tolerance')}, "
+            f"no convergence: the relative residual is {residual:.2g} after {iterations:,} iterations, "
+            f"and the tolerance is {tolerance:g}. Raise {option('max_iterations')} or {option('tolerance')}, "
             f"or use {option('solver', 'direct')} on a small problem."
         )
-    return Solution(x, done, left)
+    return Solution(x, iterations, residual)
 
 
 def require_small(equations: int) -> None:
@@ -69,12 +92,13 @@ def require_small(equations: int) -> None:
 
 
 def factorise(equations: Equations) -> Callable[[Array], Array]:
+    """Return a function that multiplies by C⁻¹."""
     matrix = equations.matrix()
     try:
-        factor: Any = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        factor = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError:
         factor = None
-    if factor is None or np.any(factor.U.diagonal()[factor.perm_c] < 1e-12 * matrix.diagonal()):
+    if factor is None or np.any(factor.U.diagonal()[factor.perm_c] < _SINGULAR * matrix.diagonal()):
         raise ConvergenceError(
             "the equations are singular, probably through large factors that are confounded; "
             f"use {option('solver', 'pcg')}"
@@ -84,6 +108,6 @@ def factorise(equations: Equations) -> Callable[[Array], Array]:
 
 
 def directly(equations: Equations, y: Array) -> Solution:
-    right = equations.right_side(y)
-    x = factorise(equations)(right.ravel()).reshape(right.shape)
-    return Solution(x, 0, _norm(right - equations.times(x)) / (_norm(right) or 1.0))
+    b = equations.right_side(y)
+    x = factorise(equations)(b.ravel()).reshape(b.shape)
+    return Solution(x, iterations=0, residual=_norm(b - equations.times(x)) / (_norm(b) or 1.0))

@@ -1,0 +1,193 @@
+"""The stages of an evaluation, in their order: reading the records, testing for confounding, and solving."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ainvstore import notes
+from ainvstore.effects import products
+from ainvstore.effects.factors import Factors
+from ainvstore.mme import solvers
+from ainvstore.mme.memory import Needs
+from ainvstore.mme.model import Model, Solved
+from ainvstore.mme.random_effects import EffectStore, Random, effect_sizes, permanent_effect, stored_effect
+from ainvstore.mme.records import Records, RecordSource, read_records
+from ainvstore.mme.variances import Variances
+from ainvstore.options import Size
+from ainvstore.pedigree.coded import Coded
+from ainvstore.spelling import option
+from ainvstore.wording import count
+from ainvstore.workspace.budget import SMALLEST, Budget, parse_size
+from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import Array, Vector
+
+
+class Population(Protocol):
+    """A parents-first pedigree, whose inbreeding may not be computed until it is asked for."""
+
+    coded: Coded
+    space: Workspace
+
+    @property
+    def solved(self) -> tuple[Vector, Vector]:
+        """F and d."""
+
+    def factors(self, invertible: bool) -> Factors:
+        """Return B and d."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How the equations are solved."""
+
+    reduced: bool
+    direct: bool
+    reliability: bool
+    tolerance: float
+    max_iterations: int
+    memory: Size | None
+    threads: int | None
+
+    @property
+    def factorises(self) -> bool:
+        return self.direct or self.reliability
+
+    def budget(self) -> Budget:
+        """A budget below the smallest is refused only once the records are counted, with one that fits them."""
+        return Budget.of(None if self.memory is None else max(parse_size(self.memory), SMALLEST), self.threads)
+
+
+class Estimates(NamedTuple):
+    levels: Array
+    values: Array  # a row for each level, and a column for each trait
+
+
+@dataclass
+class Results:
+    """Every array has a column for each trait. Those of the animals have the parents-first pedigree's rows."""
+
+    breeding_values: Array
+    reliabilities: Array | None
+    fixed: dict[str, Estimates]
+    random: dict[str, Estimates]
+    records: int
+    iterations: int
+    residual: float
+    canonical: bool
+
+
+def evaluate(
+    population: Population, store: EffectStore | None, source: RecordSource, variances: Variances, settings: Settings
+) -> Results:
+    """Build the model and solve it. `store` is None where the population is a pedigree in memory."""
+    coded, space = population.coded, population.space
+    needs = _needs(population, store, source, variances, settings)
+    if settings.factorises:  # the animals alone may be too many, which is known before any work is done
+        solvers.require_small(needs.traits * needs.animals)
+
+    with space.progress.stage("reading"):
+        records = read_records(source, coded, needs, space)
+        others = _other_random_effects(population, store, records, variances)
+    if variances.permanent is None:
+        _note_repeated_records(records)
+
+    with space.progress.stage("confounding"):
+        additive = population.factors(invertible=True)
+        model = Model(coded, additive, records, variances, others, needs.groups_at_once(records.counts()), space)
+
+    with space.progress.stage("solving"):
+        if settings.factorises:
+            solvers.require_small(model.size())
+        solved = model.solve(_solver(settings, space), settings.reduced)
+        reliabilities = _reliabilities(model, population).T if settings.reliability else None
+
+    return Results(
+        breeding_values=solved.animals.T,
+        reliabilities=reliabilities,
+        fixed=_fixed_estimates(model, solved),
+        random=_random_estimates(model, solved, coded),
+        records=len(records.rows),
+        iterations=solved.iterations,
+        residual=solved.residual,
+        canonical=solved.canonical,
+    )
+
+
+def _needs(
+    population: Population, store: EffectStore | None, source: RecordSource, variances: Variances, settings: Settings
+) -> Needs:
+    coded = population.coded
+    return Needs(
+        total=population.space.budget.total if settings.memory is None else parse_size(settings.memory),
+        animals=len(coded),
+        id_width=coded["id"].dtype.itemsize,
+        groups=coded.structure.groups,
+        traits=len(source.columns.traits),
+        covariates=len(source.columns.covariates),
+        effects=effect_sizes(store, variances.effects),
+        permanent=variances.permanent is not None,
+        reduced=settings.reduced,
+        reliability=settings.reliability,
+        computes_inbreeding=store is None,
+    )
+
+
+def _other_random_effects(
+    population: Population, store: EffectStore | None, records: Records, variances: Variances
+) -> list[Random]:
+    others = []
+    if variances.permanent is not None:
+        others.append(permanent_effect(population.coded, records, variances.permanent))
+    for name, covariance in variances.effects.items():
+        others.append(stored_effect(store, name, population.coded, records, covariance, population.space))
+    return others
+
+
+def _note_repeated_records(records: Records) -> None:
+    repeated = records.repeated()
+    if repeated:
+        notes.note(
+            f"repeated records of {count(repeated, 'animal')} are taken as independent, "
+            f"which overrates them; {option('var_permanent')} adds a permanent environment effect"
+        )
+
+
+def _solver(settings: Settings, space: Workspace) -> solvers.Solver:
+    if settings.direct:
+        return solvers.directly
+    return partial(
+        solvers.conjugate_gradients,
+        tolerance=settings.tolerance,
+        max_iterations=settings.max_iterations,
+        progress=space.progress,
+    )
+
+
+def _reliabilities(model: Model, population: Population) -> Array:
+    inbreeding, _ = population.solved
+    contributions = np.zeros((len(population.coded), model.groups))
+    if model.groups:
+        contributions = products.contributions(population.coded, contributions, population.space)
+    return model.reliabilities(inbreeding[:], contributions)
+
+
+def _fixed_estimates(model: Model, solved: Solved) -> dict[str, Estimates]:
+    effects = np.array([effect for effect, _ in model.fixed.names], object)
+    levels = np.array([level for _, level in model.fixed.names], object)
+    estimates = {}
+    for effect in dict.fromkeys(effects):
+        own = effects == effect
+        estimates[effect] = Estimates(levels[own], solved.fixed.T[own])
+    return estimates
+
+
+def _random_estimates(model: Model, solved: Solved, coded: Coded) -> dict[str, Estimates]:
+    """Groups or metafounders are the pedigree's first rows, and are reported as an effect of their own."""
+    estimates = {other.name: Estimates(other.levels, x.T) for other, x in zip(model.others, solved.others, strict=True)}
+    first_animal = coded.structure.first_animal
+    if first_animal:
+        name = "group" if coded.structure.groups else "metafounder"
+        estimates[name] = Estimates(coded["id"][:first_animal], solved.animals.T[:first_animal])
+    return estimates
