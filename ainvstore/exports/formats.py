@@ -2,35 +2,46 @@
 
 import os
 import zipfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO, TypeVar
 
 import numpy as np
+import pyarrow as pa
 
 from ainvstore import notes
+from ainvstore.catalogue import ADDITIVE
 from ainvstore.effects.products import contributions
 from ainvstore.errors import DataError, UsageError
 from ainvstore.exports.lines import Lines, arrow
 from ainvstore.exports.names import FORMATS, MATRICES, NUMBERED
-from ainvstore.exports.numbering import cells_of, read_numbering, renumbered
+from ainvstore.exports.numbering import are_ids, read_numbering
+from ainvstore.exports.renumbering import RowBlock, read_cells, renumbered
+from ainvstore.options import Size
 from ainvstore.outputs import guard
 from ainvstore.outputs.writing import is_stream, output
 from ainvstore.paths import PathName
 from ainvstore.pedigree import labels
 from ainvstore.spelling import option
 from ainvstore.store.reader import Reader, open_reader
-from ainvstore.store.schema import ADDITIVE
 from ainvstore.workspace.space import Workspace, temporary
 from ainvstore.workspace.sparse import Csr, row_blocks
 from ainvstore.workspace.vectors import Array, Vector, as_bytes, spans
 
+T = TypeVar("T")
+
+_TEXT_CELL = 32  # bytes of a number as text, with its offset
+_IDS_IN_A_TRIPLET = 4  # its two IDs, as labels and as text
+_FILE_KINDS = {"parquet": guard.PARQUET, "npz": guard.NPZ, "mtx": guard.MATRIX_MARKET}
+
 
 @dataclass
 class _Export:
+    """Each format is written by the method of its name."""
+
     reader: Reader
     effect: str
-    numbers: Array | None
+    numbers: Array | None  # the user's; without them, the levels are numbered in the store's order
     csv: Lines
     space: Workspace
 
@@ -48,89 +59,101 @@ class _Export:
 
     def number(self, rows: Array) -> Array:
         """Return the numbers of rows, and 0 for an unknown parent."""
-        return rows + 1 if self.numbers is None else np.where(rows >= 0, self.numbers[rows], 0)
-
-    def _stream(self, out: IO[bytes], lines: Lines, make: Callable[..., Sequence[Array]], items: Iterable[Any]) -> None:
-        self.space.run("writing", lambda item: lines.join(make(*item)), items, out.write)
+        if self.numbers is None:
+            return rows + 1
+        return np.where(rows >= 0, self.numbers[rows], 0)
 
     def _by_row(
-        self, out: IO[bytes], names: Sequence[str], make: Callable[[int, int], Sequence[Array]], first: int = 0
+        self, out: IO[bytes], names: Sequence[str], columns: Callable[[int, int], Sequence[Array]], first: int = 0
     ) -> None:
+        """Write CSV with a line for each level from `first` on. columns(low, high) returns those of some levels."""
+
+        def lines(span: tuple[int, int]) -> bytes:
+            low, high = span
+            return self.csv.join(columns(low, high))
+
         out.write(self.csv.header(names))
-        step = self.space.rows(self.levels.dtype.itemsize + 32 * len(names))
-        self._stream(out, self.csv, make, spans(len(self.levels), step, first))
+        step = self.space.rows(self.levels.dtype.itemsize + _TEXT_CELL * len(names))
+        self.space.run("writing", lines, spans(len(self.levels), step, first), out.write)
 
     def inbreeding(self, out: IO[bytes]) -> None:
-        ids, f, structure = self.levels, self.reader.column("inbreeding"), self.reader.coded().structure
-        self._by_row(out, ["id", "inbreeding"], lambda a, b: (ids[a:b], f[a:b]), structure.first_animal)
+        ids = self.levels
+        f = self.reader.column("inbreeding")
+        structure = self.reader.coded().structure
+        self._by_row(out, ["id", "inbreeding"], lambda low, high: (ids[low:high], f[low:high]), structure.first_animal)
         if len(structure.clone_ids):
-            out.write(self.csv.join([structure.clone_ids, np.asarray(self.space.copy(f))[structure.clone_rows]]))
+            of_clones = np.asarray(self.space.copy(f))[structure.clone_rows]
+            out.write(self.csv.join([structure.clone_ids, of_clones]))
 
     def map(self, out: IO[bytes]) -> None:
-        ids, structure = self.levels, self.reader.coded().structure
-        self._by_row(out, ["number", "id"], lambda a, b: (self.number(np.arange(a, b)), ids[a:b]))
+        ids = self.levels
+        structure = self.reader.coded().structure
+        self._by_row(out, ["number", "id"], lambda low, high: (self.number(np.arange(low, high)), ids[low:high]))
         if self.effect == ADDITIVE:
             out.write(self.csv.join([self.number(structure.clone_rows), structure.clone_ids]))
 
     def pedigree(self, out: IO[bytes]) -> None:
-        coded, f = self.reader.coded(), self.reader.column("inbreeding")
+        coded = self.reader.coded()
+        f = self.reader.column("inbreeding")
 
-        def make(low: int, high: int) -> Sequence[Array]:
-            numbered = [
-                self.number(rows) for rows in (np.arange(low, high), coded["sire"][low:high], coded["dam"][low:high])
-            ]
-            return *numbered, f[low:high], coded["id"][low:high]
+        def columns(low: int, high: int) -> Sequence[Array]:
+            animal = self.number(np.arange(low, high))
+            sire = self.number(coded["sire"][low:high])
+            dam = self.number(coded["dam"][low:high])
+            return [animal, sire, dam, f[low:high], coded["id"][low:high]]
 
-        self._by_row(out, ["animal", "sire", "dam", "inbreeding", "original"], make)
+        self._by_row(out, ["animal", "sire", "dam", "inbreeding", "original"], columns)
 
     def contributions(self, out: IO[bytes]) -> None:
         coded = self.reader.coded()
-        if not (groups := coded.structure.first_animal):
+        groups = coded.structure.first_animal
+        if not groups:
             raise UsageError(
                 f"{coded.name} has no groups or metafounders; "
                 f"build it with {option('groups')} or {option('group_years')}"
             )
-        q = contributions(
-            coded, self.space.table(len(coded) * groups, np.float64, of=2).reshape(-1, groups), self.space
-        )
+        zeros = self.space.table(len(coded) * groups, np.float64, of=2).reshape(-1, groups)
+        q = contributions(coded, zeros, self.space)
         names = ["id", *labels.decode(coded["id"][:groups])]
-        self._by_row(out, names, lambda a, b: (coded["id"][a:b], *q[a:b].T), groups)
+        self._by_row(out, names, lambda low, high: (coded["id"][low:high], *q[low:high].T), groups)
 
-    def _labelled(self) -> tuple[Callable[[int, int], Sequence[Array]], list[tuple[int, int]]]:
-        ids, matrix = np.asarray(self.space.copy(self.levels, of=2)), self.matrix
+    def _labelled(self, write: Callable[[T], object], encode: Callable[[Array, Array, Array], T]) -> None:
+        """Write the cells in blocks, each encoded from the IDs of its rows, those of its columns, and its values."""
+        ids = np.asarray(self.space.copy(self.levels, of=2))
+        matrix = self.matrix
 
-        def make(low: int, high: int) -> Sequence[Array]:
-            i, j, values = cells_of(low, matrix.rows(low, high))
-            return ids[i], ids[j], values
+        def encoded(span: tuple[int, int]) -> T:
+            cells = read_cells(matrix, span)
+            return encode(ids[cells.rows], ids[cells.columns], cells.values)
 
-        return make, row_blocks(matrix, self.space, self.space.rows(4 * ids.itemsize))
+        blocks = row_blocks(matrix, self.space, self.space.rows(_IDS_IN_A_TRIPLET * ids.itemsize))
+        self.space.run("writing", encoded, blocks, write)
 
     def triplets(self, out: IO[bytes]) -> None:
-        make, blocks = self._labelled()
         out.write(self.csv.header(["id1", "id2", "value"]))
-        self._stream(out, self.csv, make, blocks)
+        self._labelled(out.write, lambda first, second, values: self.csv.join([first, second, values]))
 
     def parquet(self, out: IO[bytes]) -> None:
-        import pyarrow as pa
         import pyarrow.parquet as pq
 
-        make, blocks = self._labelled()
         schema = pa.schema([("id1", pa.string()), ("id2", pa.string()), ("value", pa.float64())])
 
-        def table(span: tuple[int, int]) -> Any:
-            first, second, values = make(*span)
+        def record_batch(first: Array, second: Array, values: Array) -> pa.RecordBatch:
             ids = [labels.to_arrow(column).cast(pa.string()) for column in (first, second)]
             return pa.RecordBatch.from_arrays([*ids, arrow(values)], schema=schema)
 
         with pq.ParquetWriter(out, schema) as writer:
-            self.space.run("writing", table, blocks, writer.write_batch)
+            self._labelled(writer.write_batch, record_batch)
 
     def _numbered(self, out: IO[bytes], column_first: bool = False) -> None:
-        def make(low: int, rows: Any) -> Sequence[Array]:
-            i, j, values = cells_of(low, rows)
-            return (j + 1, i + 1, values) if column_first else (i + 1, j + 1, values)
+        spaced = Lines(" ")
 
-        self._stream(out, Lines(" "), make, renumbered(self.matrix, self.numbers, False, self.space))
+        def lines(block: RowBlock) -> bytes:
+            cells = block.cells()
+            row, column = cells.rows + 1, cells.columns + 1
+            return spaced.join([column, row, cells.values] if column_first else [row, column, cells.values])
+
+        self.space.run("writing", lines, renumbered(self.matrix, self.numbers, self.space, mirrored=False), out.write)
 
     def _require_every_number(self, format: str) -> None:
         if self.size != len(self.levels):
@@ -161,42 +184,42 @@ class _Export:
 
     def npz(self, out: IO[bytes]) -> None:
         """The members of scipy.sparse.save_npz, each streamed."""
-        parts: dict[str, list[Vector]] = {"indptr": [np.zeros(1, np.int64)], "indices": [], "data": []}
-        for _, rows in renumbered(self.matrix, self.numbers, True, self.space):
-            ends = rows.offsets[1:] + sum(map(len, parts["data"]))
-            for name, values in zip(parts, (ends, rows.columns, rows.values), strict=True):
-                parts[name].append(self.space.save(values))
+        indptr: list[Vector] = [np.zeros(1, np.int64)]
+        indices: list[Vector] = []
+        data: list[Vector] = []
+        cells = 0
+        for _, rows in renumbered(self.matrix, self.numbers, self.space, mirrored=True):
+            indptr.append(self.space.save(rows.offsets[1:] + cells))
+            indices.append(self.space.save(rows.columns))
+            data.append(self.space.save(rows.values))
+            cells += len(rows.values)
         with zipfile.ZipFile(out, "w") as archive:
             for name, value in (("format", b"csr"), ("shape", (self.size, self.size)), ("_is_array", True)):
                 with archive.open(f"{name}.npy", "w") as member:
                     np.save(member, np.array(value))
-            for name, vectors in parts.items():
+            for name, parts in (("indptr", indptr), ("indices", indices), ("data", data)):
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    header = {"descr": vectors[0].dtype.str, "fortran_order": False, "shape": (sum(map(len, vectors)),)}
-                    np.lib.format.write_array_header_1_0(member, header)
-                    for vector in vectors:
-                        member.write(as_bytes(vector[:]))
+                    _save_joined(member, parts)
 
 
-def _outputs(path: PathName, format: str) -> list[guard.Output]:
-    """Return the file to write, and after it the map that goes with a numbered format."""
-    kinds = {"parquet": guard.PARQUET, "npz": guard.NPZ, "mtx": guard.MATRIX_MARKET}
-    main = guard.Output(path, kinds.get(format, guard.SOLVER_TEXT if format in NUMBERED else guard.CSV))
+def _save_joined(out: IO[bytes], parts: list[Vector]) -> None:
+    """Write what numpy.save would for the parts joined, without holding them all."""
+    header = {"descr": parts[0].dtype.str, "fortran_order": False, "shape": (sum(map(len, parts)),)}
+    np.lib.format.write_array_header_1_0(out, header)
+    for part in parts:
+        out.write(as_bytes(part[:]))
+
+
+def _outputs(path: PathName, format: str) -> tuple[guard.Output, guard.Output | None]:
+    """Return the file to write, and the map that goes beside a numbered format."""
+    kind_of_text = guard.SOLVER_TEXT if format in NUMBERED else guard.CSV
+    main = guard.Output(path, _FILE_KINDS.get(format, kind_of_text))
     if format in NUMBERED and not is_stream(path):
-        return [main, guard.Output(f"{os.fspath(path)}.map.csv", guard.CSV)]
-    return [main]
+        return main, guard.Output(f"{os.fspath(path)}.map.csv", guard.CSV)
+    return main, None
 
 
-def export_store(
-    store: str | os.PathLike[str],
-    path: str | os.PathLike[str],
-    format: str,
-    effect: str,
-    numbering: Any,
-    spreadsheet_safe: bool,
-    memory: str | float | None,
-    scratch: str | os.PathLike[str] | None,
-) -> None:
+def _check_options(format: str, effect: str, numbering: object, spreadsheet_safe: bool) -> None:
     if format not in FORMATS:
         raise UsageError(f"the format must be one of {', '.join(FORMATS)}, not {format!r}")
     if effect != ADDITIVE and format not in (*MATRICES, "map"):
@@ -205,8 +228,22 @@ def export_store(
         raise UsageError(f"the format {format} uses IDs, so it takes no {option('numbering')}")
     if spreadsheet_safe and format == "parquet":
         raise UsageError(f"Parquet holds IDs as text, so it takes no {option('spreadsheet_safe', True)}")
-    outputs = _outputs(path, format)
-    numbering_file = () if isinstance(numbering, str) and numbering == "ids" else guard.inputs(numbering)
+
+
+def export_store(
+    store: PathName,
+    path: PathName,
+    format: str,
+    effect: str,
+    numbering: object,
+    spreadsheet_safe: bool,
+    memory: Size | None,
+    scratch: PathName | None,
+) -> None:
+    _check_options(format, effect, numbering, spreadsheet_safe)
+    main, map_file = _outputs(path, format)
+    outputs = [main] if map_file is None else [main, map_file]
+    numbering_file = () if are_ids(numbering) else guard.inputs(numbering)
     with open_reader(store) as reader, temporary(memory, scratch) as space:
         guard.guard(outputs, [*reader.files(), *numbering_file])
         reader.warn_if_stale()
@@ -215,10 +252,10 @@ def export_store(
         export = _Export(reader, effect, numbers, Lines(",", spreadsheet_safe), space)
         with output(path) as out:
             getattr(export, format)(out)
-        if len(outputs) > 1:
-            with output(outputs[-1].path) as out:
+        if map_file is not None:
+            with output(map_file.path) as out:
                 export.map(out)
-            notes.note(f"the levels' numbers are in {outputs[-1].path}")
+            notes.note(f"the levels' numbers are in {map_file.path}")
         elif format in NUMBERED:
             notes.note(f"{option('format', 'map')} gives the levels' numbers")
         export.csv.finish()

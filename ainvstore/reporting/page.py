@@ -1,30 +1,33 @@
 """Filling in the page. The template escapes every value."""
 
-import os
 from importlib.resources import files
 from typing import Any
 
 import jinja2
 
+from ainvstore.catalogue import ADDITIVE
+from ainvstore.options import Size
 from ainvstore.outputs.guard import HTML, Output, guard
 from ainvstore.outputs.writing import output
+from ainvstore.paths import PathName
+from ainvstore.pedigree.coded import Coded
 from ainvstore.reporting import charts
 from ainvstore.reporting.statistics import Statistics, gather
 from ainvstore.store.reader import open_reader
-from ainvstore.store.schema import ADDITIVE
 from ainvstore.workspace.space import temporary
+from ainvstore.workspace.vectors import Vector
 
 
 def _counts(info: dict[str, Any], found: Statistics) -> dict[str, str]:
     counts = {
         "Animals": info["animals"],
-        "Founders": found.parents_known[0],
-        "One parent known": found.parents_known[1],
+        "Founders": found.parents_known.neither,
+        "One parent known": found.parents_known.one,
         "Parents added": info["parents_added"],
         "Sires": found.sires,
         "Dams": found.dams,
         "Generations": info["generations"],
-        "Inbred animals": found.classes[1:].sum(),
+        "Inbred animals": found.classes[1:].sum(),  # the first class is F = 0
     }
     return {name: f"{value:,}" for name, value in counts.items()} | {
         "Mean F": f"{info['mean_inbreeding']:.4f}",
@@ -34,24 +37,41 @@ def _counts(info: dict[str, Any], found: Statistics) -> dict[str, str]:
     }
 
 
-def write_report(
-    store: str | os.PathLike[str],
-    path: str | os.PathLike[str],
-    memory: str | float | None,
-    scratch: str | os.PathLike[str] | None,
-) -> None:
+def _value(vector: Vector, row: int) -> float:
+    """A vector on disk is read only by slices."""
+    return float(vector[row : row + 1][0])
+
+
+def _sire_rows(found: Statistics, coded: Coded, inbreeding: Vector, animals: int) -> list[dict[str, object]]:
+    return [
+        {
+            "id": coded.label(row),
+            "offspring": offspring,
+            "share": 100 * offspring / animals,
+            "f": _value(inbreeding, row),
+        }
+        for row, offspring in found.top_sires
+    ]
+
+
+def _inbred_rows(found: Statistics, coded: Coded, inbreeding: Vector) -> list[dict[str, object]]:
+    def parent(role: str, row: int) -> str:
+        return coded.label(int(_value(coded[role], row)))
+
+    return [
+        {"id": coded.label(row), "sire": parent("sire", row), "dam": parent("dam", row), "f": _value(inbreeding, row)}
+        for row in found.most_inbred
+    ]
+
+
+def write_report(store: PathName, path: PathName, memory: Size | None, scratch: PathName | None) -> None:
     with open_reader(store) as reader, temporary(memory, scratch) as space:
         guard([Output(path, HTML)], reader.files())
         reader.warn_if_stale()
-        coded, info, inbreeding = reader.coded(space), reader.info(), reader.column("inbreeding")
+        coded = reader.coded(space)
+        info = reader.info()
+        inbreeding = reader.column("inbreeding")
         found = gather(coded, inbreeding, reader.inverse(ADDITIVE), space)
-
-        def f(row: int) -> float:
-            return float(inbreeding[row : row + 1][0])
-
-        def family(row: int) -> list[str]:
-            return [coded.label(k) for k in (row, *(coded[role][row : row + 1][0] for role in ("sire", "dam")))]
-
         template = jinja2.Template(files(__package__).joinpath("page.html").read_text("utf-8"), autoescape=True)
         page = template.render(
             name=reader.path.name,
@@ -61,8 +81,8 @@ def write_report(
             charts=charts.draw(found, len(coded)),
             period="birth year" if found.by_year else "generation",
             undated=found.undated,
-            sires=[(coded.label(row), n, 100 * n / info["animals"], f(row)) for row, n in found.top_sires],
-            inbred=[(*family(row), f(row)) for row in found.most_inbred],
+            sires=_sire_rows(found, coded, inbreeding, info["animals"]),
+            inbred=_inbred_rows(found, coded, inbreeding),
             warnings=[text for level, text in info["provenance"]["notes"] if level == "warning"],
         )
     with output(path) as out:
