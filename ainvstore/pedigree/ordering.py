@@ -1,6 +1,7 @@
 """Putting parents first, and naming the loops that prevent it."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector, chunks
 
 _NAMED = 200  # links of one loop in its message; `Problem.animals` has every member
+_CANDIDATE = "candidate sire"
+
+
+class _Link(NamedTuple):
+    animal: int
+    role: str
+    parent: int
 
 
 def generations_in_order(coded: Coded, space: Workspace) -> Array | None:
@@ -26,12 +34,13 @@ def generations_in_order(coded: Coded, space: Workspace) -> Array | None:
 
 def parent_table(coded: Coded, space: Workspace) -> tuple[Array, Array]:
     """Return every row's parents, with mixture rows after them for candidate sires, and those rows' shares."""
-    mixed, shares, animals, sires = mixtures(coded.structure.paternity, len(coded))
-    parents = space.table(2 * (len(coded) + len(mixed)), np.int32, of=2).reshape(-1, 2)
+    mixed = mixtures(coded.structure.paternity, len(coded))
+    parents = space.table(2 * (len(coded) + len(mixed.parents)), np.int32, of=2).reshape(-1, 2)
     for low, high in space.spans(len(coded)):
         parents[low:high, 0], parents[low:high, 1] = coded["sire"][low:high], coded["dam"][low:high]
-    parents[len(coded) :], parents[animals, 0] = mixed, sires
-    return parents, shares
+    parents[len(coded) :] = mixed.parents
+    parents[mixed.animals, 0] = mixed.sires
+    return parents, mixed.shares
 
 
 def generations(parents: Array, animals: int, space: Workspace) -> Array | None:
@@ -49,7 +58,8 @@ def generations(parents: Array, animals: int, space: Workspace) -> Array | None:
 def count_generations(coded: Coded, space: Workspace) -> Array:
     """Return the generations of a pedigree in which parents and candidate sires come first."""
     if len(coded.structure.paternity):
-        generation = generations(parent_table(coded, space)[0], len(coded), space)
+        parents, _ = parent_table(coded, space)
+        generation = generations(parents, len(coded), space)
     else:
         generation = generations_in_order(coded, space)
     assert generation is not None
@@ -62,80 +72,103 @@ def sorting_places(generation: Array, space: Workspace) -> Array:
     for _, part in chunks(generation, space.chunk):
         sizes = np.bincount(part)
         cursor[1 : len(sizes) + 1] += sizes
-    cursor, places = np.cumsum(cursor), space.table(len(generation), np.int32, of=3)
+    cursor = np.cumsum(cursor)
+    places = space.table(len(generation), np.int32, of=3)
     kernels.place_by_key(generation, cursor, places)
     return places
 
 
-def _links_in_loops(coded: Coded, parents: Array, space: Workspace) -> list[list[tuple[int, str, int]]]:
-    """Return each loop's links as (animal, role, parent)."""
+def _links_in_loops(coded: Coded, parents: Array, space: Workspace) -> list[list[_Link]]:
+    """Return each loop's links."""
     index, *work = (space.table(len(parents), np.int32, of=8) for _ in range(4))
     kernels.loops(parents, index, *work)
-    links: defaultdict[int, list[tuple[int, str, int]]] = defaultdict(list)
+    links: defaultdict[int, list[_Link]] = defaultdict(list)
 
     def gather(animals: Array, role: str, chosen: Array) -> None:
         inside = (chosen >= 0) & (index[chosen] == index[animals])
         for animal, parent in zip(animals[inside].tolist(), chosen[inside].tolist(), strict=True):
-            links[int(index[animal])].append((animal, role, parent))
+            links[int(index[animal])].append(_Link(animal, role, parent))
 
     for low, high in space.spans(len(coded)):
         for role in ("sire", "dam"):
             gather(np.arange(low, high), role, coded[role][low:high])
-    gather(coded.structure.paternity["animal"], "candidate sire", coded.structure.paternity["sire"])
-    return sorted(sorted(loop, key=lambda link: link[0]) for loop in links.values())
+    gather(coded.structure.paternity["animal"], _CANDIDATE, coded.structure.paternity["sire"])
+    return sorted(sorted(loop, key=lambda link: link.animal) for loop in links.values())
 
 
-def _break_loops(coded: Coded, parents: Array, space: Workspace, findings: Findings, allowed: bool) -> Coded:
-    """Report every loop, and return the pedigree without the links inside them."""
-    loops = _links_in_loops(coded, parents, space)
-    for loop in loops[:MOST] if not allowed else loops:
-        shown = loop if allowed or findings.thorough else loop[:_NAMED]
-        text = ", ".join(f"{coded.describe(animal)} has {role} {coded.label(parent)}" for animal, role, parent in shown)
-        text += f" and {len(loop) - len(shown):,} more links" * (len(shown) < len(loop))
-        members = list(dict.fromkeys(link[0] for link in loop))
-        named = tuple(map(coded.label, members)), tuple(filter(None, map(coded.line, members)))
-        if allowed:
-            findings.warning(
-                "broken-loop", f"{coded.name}: set {count(len(loop), 'link')} of a loop to unknown: {text}", *named
-            )
-        else:
-            findings.error("loop", text, *named)
-    findings.stop_at_errors(coded.name)
+def _describe(coded: Coded, loop: list[_Link], in_full: bool) -> str:
+    shown = loop if in_full else loop[:_NAMED]
+    text = ", ".join(f"{coded.describe(animal)} has {role} {coded.label(parent)}" for animal, role, parent in shown)
+    if len(shown) < len(loop):
+        text += f" and {len(loop) - len(shown):,} more links"
+    return text
+
+
+def _members(coded: Coded, loop: list[_Link]) -> tuple[tuple[str, ...], tuple[int, ...]]:
+    """Return the IDs of a loop's animals, and the lines of those that have one."""
+    rows = list(dict.fromkeys(link.animal for link in loop))
+    lines = [coded.line(row) for row in rows]
+    return tuple(coded.label(row) for row in rows), tuple(line for line in lines if line)
+
+
+def _without_links(coded: Coded, loops: list[list[_Link]], space: Workspace) -> Coded:
+    links = [link for loop in loops for link in loop]
     columns: dict[str, Vector] = {}
     for role in ("sire", "dam"):
         columns[role] = space.copy(coded[role])
-        np.asarray(columns[role])[[link[0] for loop in loops for link in loop if link[1] == role]] = -1
+        np.asarray(columns[role])[[link.animal for link in links if link.role == role]] = -1
     paternity = coded.structure.paternity
-    doubted = {(animal, parent) for loop in loops for animal, role, parent in loop if role == "candidate sire"}
+    doubted = {(link.animal, link.parent) for link in links if link.role == _CANDIDATE}
     stays = np.array([pair not in doubted for pair in paternity[["animal", "sire"]].tolist()], bool)
     return coded.with_columns(**columns).with_table("paternity", paternity[stays])
 
 
 def without_loops(coded: Coded, space: Workspace, findings: Findings) -> Coded:
     """Return the pedigree, in the same order, with every link inside a loop set to unknown."""
-    parents = parent_table(coded, space)[0]
+    parents, _ = parent_table(coded, space)
     if generations(parents, len(coded), space) is not None:
         return coded
-    return _break_loops(coded, parents, space, findings, allowed=True)
+    loops = _links_in_loops(coded, parents, space)
+    for loop in loops:
+        links = _describe(coded, loop, in_full=True)
+        text = f"{coded.name}: set {count(len(loop), 'link')} of a loop to unknown: {links}"
+        findings.warning("broken-loop", text, *_members(coded, loop))
+    findings.stop_at_errors(coded.name)
+    return _without_links(coded, loops, space)
 
 
-def order(coded: Coded, space: Workspace, findings: Findings, break_loops: bool) -> Coded:
+def _refuse_loops(coded: Coded, parents: Array, space: Workspace, findings: Findings) -> Coded:
+    """Report the loops as errors. `check` goes on after errors, so return the pedigree without them."""
+    loops = _links_in_loops(coded, parents, space)
+    for loop in loops[:MOST]:
+        findings.error("loop", _describe(coded, loop, in_full=findings.thorough), *_members(coded, loop))
+    findings.stop_at_errors(coded.name)
+    return _without_links(coded, loops, space)
+
+
+def order(coded: Coded, space: Workspace, findings: Findings) -> Coded:
     """Return the pedigree with its generations, as it is if parents come first, and otherwise sorted by generation."""
+    # Each table is as long as the pedigree, so it is deleted before the next is made.
     paternity = coded.structure.paternity
     generation = generations_in_order(coded, space)
     if generation is not None and not len(paternity):
         return coded.with_columns(generation=_put_away(generation, space))
     in_order = generation is not None and bool(np.all(paternity["sire"] < paternity["animal"]))
     del generation
-    parents = parent_table(coded, space)[0]
+
+    # Count the generations again, in any order and through candidate sires.
+    parents, _ = parent_table(coded, space)
     generation = generations(parents, len(coded), space)
     if generation is None:
-        return order(_break_loops(coded, parents, space, findings, break_loops), space, findings, False)
+        return order(_refuse_loops(coded, parents, space, findings), space, findings)
     del parents
     findings.stop_at_errors(coded.name)
-    coded = coded.with_columns(generation=_put_away(generation := generation[: len(coded)], space))
+    generation = generation[: len(coded)]  # without the mixture rows
+    coded = coded.with_columns(generation=_put_away(generation, space))
     if in_order:
         return coded
+
+    # Sort by them.
     places = sorting_places(generation, space)
     del generation
     return rearrange(coded, places, len(coded), space)

@@ -18,7 +18,8 @@ def reach(coded: Coded, rows: Array, depth: int | None, space: Workspace) -> Arr
     sire, dam = (np.asarray(space.copy(coded[role], of=6)) for role in ("sire", "dam"))
     left, queue = (space.table(len(coded), np.int32, of=6) for _ in range(2))
     rows = np.unique(rows)
-    left[rows] = len(coded) + 1 if depth is None else min(depth, len(coded)) + 1
+    depth = len(coded) if depth is None else min(depth, len(coded))
+    left[rows] = depth + 1
     queue[: len(rows)] = rows
     animals, candidates = (np.ascontiguousarray(coded.structure.paternity[name]) for name in ("animal", "sire"))
     kernels.reach_up(sire, dam, animals, candidates, queue, len(rows), left)
@@ -61,6 +62,7 @@ def prune(coded: Coded, rows: Array, depth: int | None, space: Workspace) -> Cod
         dropped[: structure.groups] = ~_used_groups(coded, dropped, space)
     kept = keep_rows(coded, dropped, space)
     kept = replace(kept, structure=replace(kept.structure, groups=int(np.sum(~dropped[: structure.groups]))))
-    before, after = len(coded) - structure.first_animal, len(kept) - kept.structure.first_animal
+    before = len(coded) - structure.first_animal
+    after = len(kept) - kept.structure.first_animal
     notes.note(f"{coded.name}: kept {after:,} of {count(before, 'animal')}")
     return replace(kept, added=_count_unlisted(kept, space))

@@ -22,6 +22,7 @@ _SUSPECT = re.compile(
     re.IGNORECASE,
 )
 _SHORTLIST = 1 << 20  # with more added parents than this, only the busiest are looked at
+_BUSY = 3  # times that a parent is named
 
 
 def offspring_counts(coded: Coded, rows: int, space: Workspace) -> Array:
@@ -82,7 +83,8 @@ def warn_of_slips(coded: Coded, pedigree: Coded, space: Workspace, findings: Fin
     rows = labels.find_rows(
         folded(pedigree["id"], start, len(pedigree) - start), folded(coded["id"], first, coded.added), space
     )
-    if len(slips := np.flatnonzero(rows >= 0)):
+    slips = np.flatnonzero(rows >= 0)
+    if slips.size:
         pairs = some(
             [f"{coded.label(first + k)} is not {pedigree.describe(start + rows[k])}" for k in slips[:8].tolist()],
             len(slips),
@@ -98,16 +100,17 @@ def warn_of_codes(coded: Coded, space: Workspace, findings: Findings) -> None:
     if not coded.added:
         return
     counts = offspring_counts(coded, first + coded.added, space)[:, first:]
+    least_uses = _BUSY if coded.added > _SHORTLIST else 1
     for low, high in spans(coded.added, space.chunk):
         sires, dams, both = counts[:, low:high]
-        rows = np.flatnonzero(sires + dams > (2 if coded.added > _SHORTLIST else 0))
+        rows = np.flatnonzero(sires + dams >= least_uses)
         names = coded["id"][first + low : first + high][rows]
         for row, name in zip(rows.tolist(), names.tolist(), strict=True):
             # A plant may be selfed, but a code is also the one parent of animals whose other is known.
-            if _SUSPECT.fullmatch(name) or (
-                both[row] >= 3 and (coded.added == 1 or min(sires[row], dams[row]) > both[row])
-            ):
-                label, uses = name.decode(), count(int(sires[row] + dams[row] - both[row]), "animal")
+            is_used_as_code = both[row] >= _BUSY and (coded.added == 1 or min(sires[row], dams[row]) > both[row])
+            if is_used_as_code or _SUSPECT.fullmatch(name):
+                label = name.decode()
+                uses = count(int(sires[row] + dams[row] - both[row]), "animal")
                 text = f"{coded.name}: {label} has no row but is a parent of {uses}, and is taken as an animal"
                 findings.warning(
                     "unknown-parent-code", f"{text}. If it means unknown, pass {option('missing', label)}", (label,)

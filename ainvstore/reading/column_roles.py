@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ainvstore import catalogue, notes
 from ainvstore.errors import DataError
@@ -16,7 +16,21 @@ from ainvstore.tables.table import Recogniser, Table
 from ainvstore.wording import some
 
 LINKS = ("id", "sire", "dam")
-_RENADD_BIRTH = 4  # the column of birth years in RENUMF90's pedigree
+
+# The columns of RENUMF90's pedigree, from 0.
+_RENADD_WIDTH = 10
+_RENADD_PARENT_CODE = 3
+_RENADD_BIRTH = 4
+_RENADD_KNOWN_PARENTS = 5
+
+
+class _FamRow(NamedTuple):
+    family: str
+    animal: str
+    sire: str
+    dam: str
+    sex: str
+    phenotype: str
 
 
 @dataclass
@@ -41,14 +55,21 @@ def header_recogniser(options: ReadOptions) -> Recogniser:
     return recognise
 
 
+def _likely_animal_columns(names: list[str], parents: list[int]) -> list[int]:
+    """Return the columns that may be the animal's, where no heading says so."""
+    taken = parents + columns_called("sex", names) + columns_called("birth", names)
+    others = [j for j in range(len(names)) if j not in taken]
+    before_parents = [j for j in others if j < min(parents)]
+    nameless = [j for j in others if not names[j]]
+    likely = before_parents or nameless or others
+    named = [j for j in likely if names[j] and not names[j].startswith("Unnamed: ")]
+    return named or likely
+
+
 def _by_name(table: Table, names: list[str]) -> dict[str, int]:
     found = {role: columns_called(role, names) for role in LINKS}
     if not found["id"] and len(found["sire"]) == len(found["dam"]) == 1:
-        parents = found["sire"] + found["dam"]
-        taken = parents + columns_called("sex", names) + columns_called("birth", names)
-        others = [j for j in range(len(names)) if j not in taken]
-        before = [j for j in others if j < min(parents)] or [j for j in others if not names[j]] or others
-        found["id"] = [j for j in before if names[j] and not names[j].startswith("Unnamed: ")] or before
+        found["id"] = _likely_animal_columns(names, found["sire"] + found["dam"])
     for role, places in found.items():
         if len(places) != 1:
             what = "animal" if role == "id" else role
@@ -74,43 +95,44 @@ def names_the_parents(sire: str, dam: str) -> bool:
     return all(columns_called("sire", [name]) or columns_called("dam", [name]) for name in (sire, dam))
 
 
+def _is_renadd_row(row: list[str]) -> bool:
+    return (
+        len(row) == _RENADD_WIDTH
+        and all(re.fullmatch(r"-?\d+", cell) for cell in row[:-1])
+        and row[_RENADD_KNOWN_PARENTS] in ("0", "1", "2", "10", "11", "12")
+        and int(row[_RENADD_PARENT_CODE]) > 0
+    )
+
+
 def is_renadd(table: Table) -> bool:
     """Say whether this is RENUMF90's pedigree: nine whole numbers and an ID, the sixth the known parents."""
-    rows = table.sample
-    return (
-        table.names is None
-        and table.width == 10
-        and len(rows) > 0
-        and all(len(row) == 10 and all(re.fullmatch(r"-?\d+", cell) for cell in row[:9]) for row in rows)
-        and all(row[5] in ("0", "1", "2", "10", "11", "12") and int(row[3]) > 0 for row in rows)
-    )
+    if table.names is not None or table.width != _RENADD_WIDTH or not table.sample:
+        return False
+    return all(_is_renadd_row(row) for row in table.sample)
 
 
 def is_fam(table: Table) -> bool:
     """Say whether this is PLINK's: family, animal, sire, dam, sex, phenotype."""
     if table.names is not None:
         return [plain_name(name) for name in table.names[:5]] == ["fid", "iid", "pat", "mat", "sex"]
-    if table.width != 6:
+    if table.width != len(_FamRow._fields):
         return False
     if re.search(r"\.fam(\.gz)?$", table.name.lower()):
         return True
-    rows = [row for row in table.sample if len(row) == 6]
-    shaped = all(row[4] in ("0", "1", "2") and re.fullmatch(r"NA|-?[\d.]+", row[5]) for row in rows)
-    distinct = len({(row[0], row[1]) for row in rows}) == len(rows) > 1
+    rows = [_FamRow(*row) for row in table.sample if len(row) == table.width]
+    shaped = all(row.sex in ("0", "1", "2") and re.fullmatch(r"NA|-?[\d.]+", row.phenotype) for row in rows)
+    distinct = len({(row.family, row.animal) for row in rows}) == len(rows) > 1
     # Where the second column were the sire, it would be unknown for founders and the first would not repeat.
-    families = len({row[0] for row in rows}) < len(rows) or all(row[0] == row[1] for row in rows)
-    return (
-        shaped
-        and distinct
-        and families
-        and all(row[1] != "0" for row in rows)
-        and any(row[2:4] == ["0", "0"] for row in rows)
-    )
+    has_families = len({row.family for row in rows}) < len(rows) or all(row.family == row.animal for row in rows)
+    all_named = all(row.animal != "0" for row in rows)
+    has_founder = any(row.sire == row.dam == "0" for row in rows)
+    return shaped and distinct and has_families and all_named and has_founder
 
 
 def _links(table: Table, options: ReadOptions) -> dict[str, int]:
     """Return the columns of animal, sire and dam."""
-    if chosen := name_list(options.get("columns")):
+    chosen = name_list(options.get("columns"))
+    if chosen:
         return {role: find_column(table, name) for role, name in zip(LINKS, chosen, strict=True)}
     if table.width < len(LINKS):
         raise DataError(
@@ -151,7 +173,8 @@ def _say_which(table: Table, roles: Roles, were_chosen: bool) -> None:
 def find_roles(table: Table, options: ReadOptions, with_sex: bool) -> Roles:
     were_chosen = options.get("columns") is not None
     roles = Roles(_links(table, options) | _named_by_options(table, options), renadd=is_renadd(table))
-    for role in ("birth", "sex") if with_sex else ("birth",):
+    optional = ("birth", "sex") if with_sex else ("birth",)
+    for role in optional:
         if role == "birth" and roles.renadd and not were_chosen:
             places = [_RENADD_BIRTH]
         else:
@@ -169,6 +192,7 @@ def animal_column(table: Table) -> int:
     R and pandas write their row numbers first, under no name.
     """
     names = table.names or []
-    if named := columns_called("id", names):
+    named = columns_called("id", names)
+    if named:
         return named[0]
     return 1 if len(names) == 2 and not names[0] else 0

@@ -13,6 +13,8 @@ from ainvstore.pedigree import labels
 from ainvstore.tables.table import DATE_MARK, MISSING_CODES, Batch
 from ainvstore.workspace.vectors import Array
 
+YEAR, MONTH = 10000, 100  # in a birth, which is the number yyyymmdd
+_MOST_FAULTS = 100  # that one batch reports
 MALE, FEMALE, SEX_ONE, SEX_TWO = 1, 2, 3, 4  # the last two mean male and female only if both occur
 _SEXES = {
     **dict.fromkeys(("m", "male", "bull", "steer", "ram", "boar", "stallion"), MALE),
@@ -26,14 +28,14 @@ _SEXES = {
 def _birth(text: str) -> int | None:
     """Return yyyymmdd. Where day and month could be either way round, only the year is taken."""
     if re.fullmatch(r"\d{1,4}", text):
-        return int(text) * 10000
+        return int(text) * YEAR
     if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ t].*)?", text):
         year, month, day = (int(part) for part in found.groups() if part)
-        return year * 10000 + month * 100 + day if month <= 12 and day <= 31 else None
+        return year * YEAR + month * MONTH + day if month <= 12 and day <= 31 else None
     if found := re.fullmatch(r"(\d\d?)\.(\d\d?)\.(\d{4})", text):
-        return _birth(f"{found[3]}-{found[2]}-{found[1]}")
+        return _birth("-".join(reversed(found.groups())))  # day.month.year
     found = re.fullmatch(r"\w{1,9}[-/ ]\w{1,9},?[-/ ](\d{4})(?: .*)?", text)
-    return int(found[1]) * 10000 if found else None
+    return int(found[1]) * YEAR if found else None
 
 
 def _number(column: Column, text: str) -> float | None:
@@ -79,5 +81,5 @@ def read_extra(role: str, batch: Batch, column: int) -> tuple[Array, list[tuple[
         return labels.encode(["" if text.lower() in MISSING_CODES else text for text in texts])[which], []
     values = [read(text) if text else 0 for text in map(_cleaned, texts)]
     wrong = np.flatnonzero(np.array([value is None for value in values], bool)[which])
-    faults = [(int(batch.lines[i]), f"{texts[which[i]]!r} is not {expected}") for i in wrong[:100]]
+    faults = [(int(batch.lines[i]), f"{texts[which[i]]!r} is not {expected}") for i in wrong[:_MOST_FAULTS]]
     return np.array([value or 0 for value in values], dtype)[which], faults

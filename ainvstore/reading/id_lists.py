@@ -73,7 +73,8 @@ def read_ids(path: str | os.PathLike[str], coded: Coded, space: Workspace) -> Id
     """Return a file's IDs and their lines: one to a line, or in the animal's column of a table."""
     with open_source(path, space.folder) as opened:
         table = _as_list(opened, coded, space)
-        if len(table.sample) == 1 < table.width and all(is_animal(cell, coded, space) for cell in table.sample[0]):
+        is_one_row = len(table.sample) == 1 and table.width > 1
+        if is_one_row and all(is_animal(cell, coded, space) for cell in table.sample[0]):
             notes.warn(f"{table.name} has {table.width} animals in one row, and only one is taken; give each a line")
         batches = [whole(job(), table) for job in table.batches([animal_column(table)], space.chunk)]
     ids = np.concatenate([np.empty(0, "S1"), *(labels.column_labels(batch, 0) for batch in batches)])
@@ -82,9 +83,12 @@ def read_ids(path: str | os.PathLike[str], coded: Coded, space: Workspace) -> Id
 
 def rows_to_keep(coded: Coded, keep: PathName | Iterable[Id], space: Workspace) -> Array:
     if is_path(keep):
-        where, (wanted, lines) = str(keep), read_ids(keep, coded, space)
+        where = str(keep)
+        wanted, lines = read_ids(keep, coded, space)
     else:
-        where, wanted, lines = "the list to keep", labels.encode(cast("Iterable[Id]", keep)), np.empty(0)
+        where = "the list to keep"
+        wanted = labels.encode(cast("Iterable[Id]", keep))
+        lines = np.empty(0)
     if not len(wanted):
         raise DataError(f"{where} names no animal")
     rows = coded.find(wanted, space, by_value=True)

@@ -1,14 +1,25 @@
 """Two ways to find which row each cell names: a table for small integers, and hash buckets for any ID."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from ainvstore.kernels import bits, coding, keys
+from ainvstore.kernels import bits, coding
+from ainvstore.kernels.coding import ANIMAL, COLUMNS, SIRE, column_of, row_of, slot_at
 from ainvstore.pedigree.labels import from_integers
 from ainvstore.reading.scanning import Scan, deal
 from ainvstore.workspace.spill import batches
 from ainvstore.workspace.vectors import Array
+
+# A table with a place for every number is used if it has no more places than these allow.
+_PLACES_PER_ROW = 16
+_FREE_PLACES = 1 << 16
+_MOST_PLACES = 1 << 31
+_PLACE_BYTES = 10  # an int64, and a quarter to spare
+
+_WORD_BYTES = 40  # for each word of the records being matched: itself, and its share of the hashes, table and results
+_CHUNKS_OF_WORDS = 4  # that one task matches
 
 
 class Matching(ABC):
@@ -17,8 +28,9 @@ class Matching(ABC):
     split = False  # some rows spell one integer differently
 
     def __init__(self, scan: Scan) -> None:
-        self.scan, rows = scan, scan.first_rows[-1]
-        self.repeats, self.added = bits.empty_set(rows), bits.empty_set(4 * rows)
+        self.scan = scan
+        self.repeats = bits.empty_set(scan.rows)
+        self.added = bits.empty_set(slot_at(scan.rows))
         #: Parents that could be either of two rows: slot and label.
         self.ambiguous: list[tuple[int, str]] = []
 
@@ -31,22 +43,24 @@ class Matching(ABC):
         """Return the labels of the parents without a row that a batch names first, in order."""
 
     def widest_unlisted(self) -> int:
-        return int(self.scan.seen[:, 1:, -2].max(initial=0))
+        return int(self.scan.tally.longest[SIRE:].max())
 
 
 class ByNumber(Matching):
     def __init__(self, scan: Scan) -> None:
         super().__init__(scan)
-        self.table = np.zeros(int(scan.seen[..., -1].max(initial=0)) + 1, np.int64)
-        for parents, marks in ((False, self.repeats), (True, self.added)):
-            for batch in range(len(scan.parts)):
-                coding.list_numbers(self._numbers(batch), scan.first_rows[batch], parents, self.table, marks)
+        self.table = np.zeros(int(scan.tally.largest.max()) + 1, np.int64)
+        for batch in range(len(scan.parts)):
+            coding.list_animals(self._numbers(batch), scan.first_rows[batch], self.table, self.repeats)
+        for batch in range(len(scan.parts)):
+            coding.list_parents(self._numbers(batch), scan.first_rows[batch], self.table, self.added)
 
     @staticmethod
     def suits(scan: Scan) -> bool:
-        largest = int(scan.seen[..., -1].max(initial=0))
-        dense = largest < min(16 * scan.first_rows[-1] + 2**16, 2**31) and 10 * largest < scan.space.budget.tables
-        return dense and all(part.numbers is not None for part in scan.parts)
+        largest = int(scan.tally.largest.max())
+        dense = largest < min(_PLACES_PER_ROW * scan.rows + _FREE_PLACES, _MOST_PLACES)
+        fits = _PLACE_BYTES * largest < scan.space.budget.tables
+        return dense and fits and all(part.numbers is not None for part in scan.parts)
 
     def _numbers(self, batch: int) -> Array:
         numbers = self.scan.parts[batch].numbers
@@ -57,63 +71,92 @@ class ByNumber(Matching):
         return coding.look_up_numbers(self._numbers(batch), self.table)
 
     def unlisted(self, batch: int, width: int) -> Array:
-        low, high = self.scan.first_rows[batch : batch + 2]
-        slots = bits.members(self.added, 4 * low, 4 * high)
-        return from_integers(
-            self._numbers(batch)[(slots >> 2) - low, slots & 3].astype(np.int64) if len(slots) else slots, width
-        )
+        low, high = self.scan.span(batch)
+        slots = bits.members(self.added, slot_at(low), slot_at(high))
+        if not len(slots):
+            return np.empty(0, f"S{width}")
+        numbers = self._numbers(batch)[row_of(slots) - low, column_of(slots)]
+        return from_integers(numbers.astype(np.int64), width)
+
+
+class _Matched(NamedTuple):
+    """What some hash buckets hold."""
+
+    matches: Array  # of coding.MATCH
+    unlisted: Array  # the slot and label of each parent without a row
+    ambiguous: Array  # those of them that could be either of two rows
+    split: bool
 
 
 class ByHash(Matching):
     def __init__(self, scan: Scan) -> None:
         super().__init__(scan)
-        space, self._first_rows = scan.space, np.array(scan.first_rows)
-        # Among IDs such as 1.1 and 1.2, a 1.0 is a name and no rewritten 1.
-        self._by_value = not scan.seen[:, :, -keys.DECIMAL].any()
+        self._first_rows = np.array(scan.first_rows)
         self._deal_numbers()
-        self._name = np.dtype([("slot", np.int64), ("label", f"S{max(super().widest_unlisted(), 1)}")])
+        self._label_width = max(super().widest_unlisted(), 1)
+        self._unlisted_type = np.dtype([("slot", np.int64), ("label", f"S{self._label_width}")])
         self._widest = 0
-        self._matches = space.spill(coding.MATCH, len(scan.parts))
-        self._names = space.spill(self._name, len(scan.parts))
-        totals = scan.records.totals()
-        space.budget.require(40 * int(np.diff(totals).max()) * space.budget.threads, "matching this many IDs")
-        space.run("matching IDs", self._match, batches(totals, 4 * space.chunk), self._receive)
-        scan.records.discard()
+        # The results are dealt back to the batches that they came from.
+        self._matches = scan.space.spill(coding.MATCH, len(scan.parts))
+        self._unlisted = scan.space.spill(self._unlisted_type, len(scan.parts))
+        self._match_buckets()
 
     def _deal_numbers(self) -> None:
         """Give the batches of plain integers their records too, each at its batch's place."""
         scan, space = self.scan, self.scan.space
+        no_text = np.empty(0, np.uint8)
+        no_cells = np.empty((0, COLUMNS, 2), np.int32)
 
-        def work(batch: int) -> tuple[Array, Array, int]:
+        def work(batch: int) -> tuple[int, coding.Records]:
             part = scan.parts[batch]
             assert part.numbers is not None
-            no_text = (np.empty(0, np.uint8), np.empty((0, 3, 2), np.int32))
-            firsts, records = deal(batch, *no_text, part.numbers[:].astype(np.int64))
+            firsts, records = deal(batch, no_text, no_cells, part.numbers[:].astype(np.int64))
             part.firsts = space.save(firsts)
-            return *records, batch
+            return batch, records
 
-        numbered = [k for k, part in enumerate(scan.parts) if part.numbers is not None]
-        space.run("hashing IDs", work, numbered, lambda got: scan.records.add(*got))
+        def receive(dealt: tuple[int, coding.Records]) -> None:
+            batch, records = dealt
+            scan.records.add(records.words, records.bucket_starts, place=batch)
 
-    def _match(self, buckets: tuple[int, int]) -> tuple[Array, Array, Array, bool]:
-        words = self.scan.records.read(*buckets)
-        matches, unlisted, split = coding.match_ids(words, self._first_rows, self._by_value)
-        names, width = np.empty(len(unlisted), self._name), self._name["label"].itemsize
-        spelt, values = np.zeros((len(unlisted), width), np.uint8), np.empty(len(unlisted), np.int64)
-        coding.spell_records(words, np.ascontiguousarray(unlisted[:, 1]), values, spelt)
-        names["slot"] = unlisted[:, 0]
-        names["label"] = np.where(values >= 0, from_integers(values, width), spelt.view(f"S{width}")[:, 0])
-        return matches, names, names[(unlisted[:, 2] > 1) & self._by_value], split
+        numbered = [batch for batch, part in enumerate(scan.parts) if part.numbers is not None]
+        space.run("hashing IDs", work, numbered, receive)
 
-    def _receive(self, matched: tuple[Array, Array, Array, bool]) -> None:
-        matches, names, ambiguous, split = matched
-        for spill, records in ((self._matches, matches), (self._names, names)):
-            spill.add(records, np.searchsorted(np.ascontiguousarray(records["slot"]), 4 * self._first_rows))
-        bits.add_all(self.repeats, matches["slot"][matches["slot"] & 3 == 0] >> 2)
-        bits.add_all(self.added, names["slot"].copy())
-        self.ambiguous += [(int(slot), label.decode()) for slot, label in ambiguous.tolist()]
-        self._widest = max(self._widest, int(np.strings.str_len(names["label"]).max(initial=0)))
-        self.split |= split
+    def _match_buckets(self) -> None:
+        space = self.scan.space
+        totals = self.scan.records.totals()
+        fullest = int(np.diff(totals).max())
+        space.budget.require(_WORD_BYTES * fullest * space.budget.threads, "matching this many IDs")
+        space.run("matching IDs", self._match, batches(totals, _CHUNKS_OF_WORDS * space.chunk), self._receive)
+        self.scan.records.discard()
+
+    def _match(self, buckets: tuple[int, int]) -> _Matched:
+        low, high = buckets
+        words = self.scan.records.read(low, high)
+        matches, parents, split = coding.match_ids(words, self._first_rows, self.scan.by_value)
+        unlisted = np.empty(len(parents), self._unlisted_type)
+        unlisted["slot"] = parents["slot"]
+        unlisted["label"] = self._labels(words, parents["offset"].copy())
+        is_ambiguous = (parents["spellings"] > 1) & self.scan.by_value
+        return _Matched(matches, unlisted, unlisted[is_ambiguous], split)
+
+    def _labels(self, words: Array, offsets: Array) -> Array:
+        """Return the IDs of some records, as the input spells them."""
+        width = self._label_width
+        spelt = np.zeros((len(offsets), width), np.uint8)
+        values = np.empty(len(offsets), np.int64)
+        coding.spell_records(words, offsets, values, spelt)
+        return np.where(values >= 0, from_integers(values, width), spelt.view(f"S{width}")[:, 0])
+
+    def _receive(self, matched: _Matched) -> None:
+        for spill, records in ((self._matches, matched.matches), (self._unlisted, matched.unlisted)):
+            batch_starts = np.searchsorted(np.ascontiguousarray(records["slot"]), slot_at(self._first_rows))
+            spill.add(records, batch_starts)
+        slots = matched.matches["slot"]
+        bits.add_all(self.repeats, row_of(slots[column_of(slots) == ANIMAL]))
+        bits.add_all(self.added, matched.unlisted["slot"].copy())
+        self.ambiguous += [(int(slot), label.decode()) for slot, label in matched.ambiguous.tolist()]
+        self._widest = max(self._widest, int(np.strings.str_len(matched.unlisted["label"]).max(initial=0)))
+        self.split = self.split or matched.split
 
     def widest_unlisted(self) -> int:
         return self._widest
@@ -124,5 +167,5 @@ class ByHash(Matching):
         return coding.spread_matches(self._matches.read(batch, batch + 1), self.scan.first_rows[batch], firsts[:])
 
     def unlisted(self, batch: int, width: int) -> Array:
-        names = self._names.read(batch, batch + 1)
-        return names["label"][np.argsort(names["slot"])].astype(f"S{width}")
+        unlisted = self._unlisted.read(batch, batch + 1)
+        return unlisted["label"][np.argsort(unlisted["slot"])].astype(f"S{width}")

@@ -1,13 +1,20 @@
 """What is allowed in a pedigree but is often a mistake. Only `check` looks for it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.problems import MOST, Findings
-from ainvstore.reading import extra_columns
+from ainvstore.reading.extra_columns import FEMALE, MALE, MONTH, SEX_ONE, SEX_TWO, YEAR
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, chunks
+
+
+class _Sex(NamedTuple):
+    word: str
+    codes: list[int]
 
 
 def _warn(findings: Findings, coded: Coded, kind: str, text: str, *rows: int) -> None:
@@ -23,36 +30,46 @@ def _listed(findings: Findings, kind: str, found: Array) -> list[int]:
     return listed
 
 
+def _first_offspring(coded: Coded, role: str, space: Workspace) -> Array:
+    """Return 1 + the row of each animal's first offspring in this role, or 0 if it has none."""
+    table = space.table(len(coded), np.int32, of=3)
+    for low, high in reversed(space.spans(len(coded))):
+        parents = coded[role][low:high]
+        rows = np.flatnonzero(parents >= coded.structure.first_animal)[::-1]
+        table[parents[rows]] = low + rows + 1
+    return table
+
+
+def _wrong_sexes(coded: Coded, space: Workspace) -> dict[str, _Sex]:
+    """Return the sex that each role should not have, if sexes are known."""
+    if "sex" not in coded.columns:
+        return {}
+    if any((part == SEX_TWO).any() for _, part in chunks(coded["sex"], space.chunk)):
+        return {"sire": _Sex("female", [FEMALE, SEX_TWO]), "dam": _Sex("male", [MALE, SEX_ONE])}
+    return {"sire": _Sex("female", [FEMALE]), "dam": _Sex("male", [MALE])}
+
+
 def _roles(coded: Coded, space: Workspace, findings: Findings) -> None:
-    offspring = {role: space.table(len(coded), np.int32, of=3) for role in ("sire", "dam")}  # one of each, plus 1
-    for role, table in offspring.items():
-        for low, high in reversed(space.spans(len(coded))):
-            chosen = coded[role][low:high]
-            rows = np.flatnonzero(chosen >= coded.structure.first_animal)[::-1]
-            table[chosen[rows]] = low + rows + 1
-    numeric = "sex" in coded.columns and any(
-        (part == extra_columns.SEX_TWO).any() for _, part in chunks(coded["sex"], space.chunk)
-    )
-    sexes = {
-        "sire": ("female", extra_columns.FEMALE, extra_columns.SEX_TWO),
-        "dam": ("male", extra_columns.MALE, extra_columns.SEX_ONE),
-    }
+    offspring = {role: _first_offspring(coded, role, space) for role in ("sire", "dam")}
+    wrong_sexes = _wrong_sexes(coded, space)
     for low, high in space.spans(len(coded)):
-        sired, borne = offspring["sire"][low:high], offspring["dam"][low:high]
-        for k in _listed(findings, "both-roles", np.flatnonzero((sired > 0) & (borne > 0))):
-            roles = f"the sire of {coded.describe(sired[k] - 1)} and the dam of {coded.describe(borne[k] - 1)}"
+        sired, borne = offspring["sire"][low:high] - 1, offspring["dam"][low:high] - 1
+        for k in _listed(findings, "both-roles", np.flatnonzero((sired >= 0) & (borne >= 0))):
+            roles = f"the sire of {coded.describe(sired[k])} and the dam of {coded.describe(borne[k])}"
             text = f"{coded.describe(low + k)} is {roles}, which is normal only in plants"
-            _warn(findings, coded, "both-roles", text, low + k, sired[k] - 1, borne[k] - 1)
-        for role, (word, *codes) in sexes.items() if "sex" in coded.columns else ():
-            child = offspring[role][low:high]
-            wrong = (child > 0) & np.isin(coded["sex"][low:high], codes[: 1 + numeric])
+            _warn(findings, coded, "both-roles", text, low + k, sired[k], borne[k])
+        for role, sex in wrong_sexes.items():
+            child = offspring[role][low:high] - 1
+            wrong = (child >= 0) & np.isin(coded["sex"][low:high], sex.codes)
             for k in _listed(findings, "sex", np.flatnonzero(wrong)):
-                text = f"{coded.describe(low + k)} is {word}, but is the {role} of {coded.describe(child[k] - 1)}"
-                _warn(findings, coded, "sex", text, low + k, child[k] - 1)
+                text = f"{coded.describe(low + k)} is {sex.word}, but is the {role} of {coded.describe(child[k])}"
+                _warn(findings, coded, "sex", text, low + k, child[k])
 
 
 def _date(birth: int) -> str:
-    return f"{birth // 10000}" + (f"-{birth // 100 % 100:02}-{birth % 100:02}" if birth % 10000 else "")
+    year, within_year = divmod(birth, YEAR)
+    month, day = divmod(within_year, MONTH)
+    return f"{year}-{month:02}-{day:02}" if within_year else str(year)
 
 
 def _births(coded: Coded, space: Workspace, findings: Findings) -> None:
@@ -62,8 +79,8 @@ def _births(coded: Coded, space: Workspace, findings: Findings) -> None:
         for role in ("sire", "dam"):
             parents = coded[role][low:high]
             theirs = np.where(parents >= 0, birth[parents], 0)
-            days = (own % 10000 > 0) & (theirs % 10000 > 0)
-            wrong = (own > 0) & np.where(days, theirs >= own, theirs // 10000 > own // 10000)
+            have_days = (own % YEAR > 0) & (theirs % YEAR > 0)
+            wrong = (own > 0) & np.where(have_days, theirs >= own, theirs // YEAR > own // YEAR)
             for k in _listed(findings, "birth", np.flatnonzero(wrong)):
                 parent = f"its {role} {coded.describe(parents[k])} was born {_date(theirs[k])}"
                 text = f"{coded.describe(low + k)} was born {_date(own[k])}, but {parent}"

@@ -3,14 +3,16 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ainvstore import notes
 from ainvstore.errors import DataError
 from ainvstore.kernels import coding, keys
+from ainvstore.kernels.coding import ANIMAL, COLUMNS
 from ainvstore.pedigree.coded import MOST_ANIMALS, refuse_too_many
-from ainvstore.pedigree.labels import SEEN, byte_matrix
+from ainvstore.pedigree.labels import byte_matrix
 from ainvstore.pedigree.problems import Findings, Problem
 from ainvstore.reading.column_roles import Roles
 from ainvstore.reading.extra_columns import read_extra
@@ -21,6 +23,14 @@ from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector
 
 _ANIMAL_BYTES = 6  # sets of rows, and the core of a pedigree in which few animals are sires
+# In a row's records, each ID takes a head, a value, and a word that its text may only partly fill.
+_ROW_WORDS = 3 * COLUMNS
+_THOUSANDS = len(".000")
+
+
+class Cell(NamedTuple):
+    line: int
+    text: str
 
 
 @dataclass
@@ -29,30 +39,64 @@ class Part:
 
     rows: int
     lines: Vector | range
-    seen: Array  # the counters of `classify`
+    tally: keys.Tally
     numbers: Vector | None = None
     labels: Vector | None = None
-    firsts: Vector | None = None
+    firsts: Vector | None = None  # see `coding.deal_ids`
     extras: dict[str, Vector] = field(default_factory=dict)
-    problems: list[Problem] = field(default_factory=list)
-    grouped: tuple[int, str] | None = None  # the first line and cell such as 1.000
+    grouped: Cell | None = None  # the first such as 1.000
     skipped: list[int] = field(default_factory=list)  # lines that repeat the header or hold only unknown codes
 
 
-def deal(index: int, text: Array, cells: Array, found: Array) -> tuple[Array, tuple[Array, Array]]:
-    """Return the `firsts` of a batch, and its records with the start of each bucket."""
-    words = np.empty(9 * len(found) + int(np.sum(cells[..., 1] - cells[..., 0], dtype=np.int64)) // 8 + 1, np.int64)
+class _Scanned(NamedTuple):
+    part: Part
+    problems: list[Problem]
+    records: coding.Records | None
+
+
+class _UnknownCodes(NamedTuple):
+    """The codes for an unknown parent, as `keys.classify` takes them."""
+
+    words: Array
+    numbers: Array
+
+
+def _unknown_codes(missing: list[str]) -> _UnknownCodes:
+    codes = [code.lower() for code in missing or MISSING_CODES]
+    plain = [code for code in codes if re.fullmatch(r"0|[1-9][0-9]{0,17}", code)]
+    codes += [f"{code}.0" for code in codes if re.fullmatch(r"-[0-9]+", code)]
+    words = [code.encode() for code in codes if code not in plain]
+    width = max(map(len, words), default=0) + 1  # a zero ends each
+    return _UnknownCodes(byte_matrix(np.array(words, "S"), width), np.array([int(code) for code in plain], np.int64))
+
+
+def deal(index: int, text: Array, cells: Array, found: Array) -> tuple[Array, coding.Records]:
+    """Return the `firsts` and the records of batch number `index`, whose keys are `found`."""
+    text_bytes = int(np.sum(cells[..., 1] - cells[..., 0], dtype=np.int64))
+    words = np.empty(_ROW_WORDS * len(found) + text_bytes // 8 + 1, np.int64)
     firsts = np.empty((len(found), 2), np.int32)
     return firsts, coding.deal_ids(index, text, cells, found, words, firsts)
 
 
-def _maybe_grouped(batch: Batch, found: Array) -> tuple[int, str] | None:
-    """Return the first line and cell that was read as a rewritten 1, but could be 1000."""
-    starts, ends = batch.cells[:, :3, 0], batch.cells[:, :3, 1]
-    marked = np.isin(batch.text[np.maximum(ends - 4, 0)], list(b".,")) & (ends - starts > 4) & (ends - starts < 8)
-    for row, column in np.argwhere((found >= keys.REWRITTEN) & marked)[:1].tolist():
-        return int(batch.lines[row]), batch.cell(row, column)
-    return None
+def _maybe_grouped(batch: Batch, found: Array) -> Cell | None:
+    """Return the first cell that was read as a rewritten 1, but could be 1000."""
+    starts, ends = batch.cells[:, :COLUMNS, 0], batch.cells[:, :COLUMNS, 1]
+    has_mark = np.isin(batch.text[np.maximum(ends - _THOUSANDS, 0)], list(b".,"))
+    leading = ends - starts - _THOUSANDS  # digits before the mark
+    doubtful = np.argwhere((found >= keys.REWRITTEN) & has_mark & (leading >= 1) & (leading <= 3))
+    if not len(doubtful):
+        return None
+    row, column = doubtful[0].tolist()
+    return Cell(int(batch.lines[row]), batch.cell(row, column))
+
+
+def _are_plain_integers(tally: keys.Tally) -> bool:
+    return not any(counts.any() for counts in (tally.rewritten, tally.text, tally.decimals, tally.faults))
+
+
+def _is_filler(found: list[int], cells: list[str]) -> bool:
+    """Say whether a row holds only codes for unknown, and no animal; "0,NA,NA" may be an animal called 0."""
+    return all(key == keys.MISSING for key in found) and (not cells[ANIMAL] or len(set(cells)) == 1)
 
 
 class Scan:
@@ -60,77 +104,126 @@ class Scan:
 
     def __init__(self, table: Table, roles: Roles, missing: list[str], space: Workspace, findings: Findings) -> None:
         self.table, self.roles, self.space, self.findings = table, roles, space, findings
-        codes = [code.lower() for code in missing or MISSING_CODES]
-        plain = [code for code in codes if re.fullmatch(r"0|[1-9][0-9]{0,17}", code)]
-        codes += [f"{code}.0" for code in codes if re.fullmatch(r"-[0-9]+", code)]
-        words = [code.encode() for code in codes if code not in plain]
-        self._codes = byte_matrix(np.array(words, "S"), max(map(len, words), default=0) + 1)
-        self._numbers = np.array([int(code) for code in plain], np.int64)
+        self._unknown = _unknown_codes(missing)
         self.parts: list[Part] = []
+        #: The number of rows before each batch, and last their total.
         self.first_rows = [0]
         #: The records (see kernels.coding) of the batches that have labels.
         self.records = space.spill(np.int64, coding.BUCKETS)
 
-        needed = len(roles.columns) - len(roles.optional)
-        jobs = table.batches(list(roles.columns.values()), space.chunk, needed)
-        space.run("", self._scan, enumerate(jobs), self._receive)
-        self.seen = np.array([part.seen for part in self.parts]).reshape(-1, 3, SEEN)
-        if skipped := [line for part in self.parts for line in part.skipped]:
-            what = f"{count(len(skipped), 'row')} with only the header's names or codes for unknown"
-            notes.note(f"{table.name}: passed over {what}, from {table.unit} {skipped[0]}")
-        grouped = [part.grouped for part in self.parts if part.grouped and not self.seen[..., -keys.DECIMAL].any()]
-        for line, cell in grouped[:1]:
-            doubt = f"{cell} may be {cell[:-4]} or {cell[:-4]}000; write the IDs without decimals or grouping"
-            findings.add(self._problem("bad-id", line, doubt, cell))
-        if not self.first_rows[-1] and not findings.failed:
+        self._read_batches()
+        self.tally = keys.total_tally([part.tally for part in self.parts], COLUMNS)
+        self._note_skipped_rows()
+        self._refuse_grouped_digits()
+        if not self.rows and not findings.failed:
             raise DataError(f"{table.name} has no animals")
 
-    def _scan(self, job: tuple[int, Callable[[], Batch]]) -> tuple[Part, tuple[Array, Array] | None]:
-        batch = job[1]()
+    @property
+    def rows(self) -> int:
+        return self.first_rows[-1]
+
+    @property
+    def by_value(self) -> bool:
+        """Whether 1.0 is a rewritten 1. Among IDs such as 1.1 and 1.2, it is a name."""
+        return not self.tally.decimals.any()
+
+    def span(self, batch: int) -> tuple[int, int]:
+        """Return a batch's first row, and the one after its last."""
+        return self.first_rows[batch], self.first_rows[batch + 1]
+
+    def line(self, row: int) -> int:
+        batch = int(np.searchsorted(self.first_rows, row, "right")) - 1
+        return int(self.parts[batch].lines[:][row - self.first_rows[batch]])
+
+    def _read_batches(self) -> None:
+        needed = len(self.roles.columns) - len(self.roles.optional)
+        jobs = self.table.batches(list(self.roles.columns.values()), self.space.chunk, needed)
+        self.space.run("", self._scan, enumerate(jobs), self._receive)
+
+    def _note_skipped_rows(self) -> None:
+        skipped = [line for part in self.parts for line in part.skipped]
+        if skipped:
+            what = f"{count(len(skipped), 'row')} with only the header's names or codes for unknown"
+            notes.note(f"{self.table.name}: passed over {what}, from {self.table.unit} {skipped[0]}")
+
+    def _refuse_grouped_digits(self) -> None:
+        grouped = [part.grouped for part in self.parts if part.grouped]
+        if grouped and self.by_value:
+            line, cell = grouped[0]
+            leading = cell[:-_THOUSANDS]
+            doubt = f"{cell} may be {leading} or {leading}000; write the IDs without decimals or grouping"
+            self.findings.add(self._problem("bad-id", line, doubt, cell))
+
+    def _scan(self, job: tuple[int, Callable[[], Batch]]) -> _Scanned:
+        index, make_batch = job
+        batch = make_batch()
         problems = [self._problem("bad-row", line, cause) for line, cause in batch.faults]
         skipped = list(batch.headers)
-        found, seen = self._classify(batch)
-        if seen[0, -keys.MISSING] or seen[:, -keys.ROUNDED : -2].any():
-            bad = np.flatnonzero((found[:, 0] == keys.MISSING) | (found <= keys.ROUNDED).any(axis=1))
-            for i in bad.tolist():
-                faults = self._faults(batch, i, found[i].tolist())
-                problems += faults
-                skipped += [] if faults else [int(batch.lines[i])]
-            batch = batch.only(np.delete(np.arange(len(batch)), bad))
-            found, seen = self._classify(batch)
-        lines, save = batch.lines, self.space.save
-        consecutive = len(lines) and lines[-1] - lines[0] == len(lines) - 1
-        part = Part(len(batch), range(lines[0], lines[-1] + 1) if consecutive else save(lines), seen)
-        part.problems, part.skipped = problems, skipped
-        part.grouped = _maybe_grouped(batch, found) if seen[:, 0].any() else None
-        for j, role in list(enumerate(self.roles.columns))[3:]:
-            values, unread = read_extra(role, batch, j)
-            part.extras[role] = save(values)
-            if role not in self.roles.optional:
-                problems += [self._problem("bad-value", line, cause) for line, cause in unread]
-        if not seen[:, 0].any() and not seen[:, -keys.TEXT : -2].any():
-            part.numbers = save(found.astype(np.int32) if seen[:, -1].max() < 2**31 else found)
-            return part, None
-        firsts, records = deal(job[0], batch.text, np.ascontiguousarray(batch.cells[:, :3]), found)
-        part.labels, part.firsts = save(batch.padded(0, max(int(seen[0, -2]), 1))), save(firsts)
-        return part, records
+        found, tally = self._classify(batch)
+        if tally.missing[ANIMAL] or tally.faults.any():
+            batch = self._without_bad_rows(batch, found, problems, skipped)
+            found, tally = self._classify(batch)
 
-    def _classify(self, batch: Batch) -> tuple[Array, Array]:
-        found, seen = np.empty((len(batch), 3), np.int64), np.zeros((3, SEEN), np.int64)
-        keys.classify(batch.text, batch.cells, self._codes, self._numbers, found, seen)
-        return found, seen
+        part = Part(len(batch), self._save_lines(batch.lines), tally, skipped=skipped)
+        if tally.rewritten.any():
+            part.grouped = _maybe_grouped(batch, found)
+        part.extras = self._save_extras(batch, problems)
+        records = self._save_ids(part, index, batch, found)
+        return _Scanned(part, problems, records)
+
+    def _classify(self, batch: Batch) -> tuple[Array, keys.Tally]:
+        found = np.empty((len(batch), COLUMNS), np.int64)
+        tally = keys.empty_tally(COLUMNS)
+        keys.classify(batch.text, batch.cells, self._unknown.words, self._unknown.numbers, found, tally)
+        return found, tally
+
+    def _without_bad_rows(self, batch: Batch, found: Array, problems: list[Problem], skipped: list[int]) -> Batch:
+        """Leave out the rows with no animal or a faulty ID. Each joins `problems`, or `skipped` if it is a filler."""
+        bad = np.flatnonzero((found[:, ANIMAL] == keys.MISSING) | (found <= keys.ROUNDED).any(axis=1))
+        for row in bad.tolist():
+            faults = self._faults(batch, row, found[row].tolist())
+            if faults:
+                problems.extend(faults)
+            else:
+                skipped.append(int(batch.lines[row]))
+        return batch.only(np.delete(np.arange(len(batch)), bad))
+
+    def _save_lines(self, lines: Array) -> Vector | range:
+        are_consecutive = len(lines) > 0 and lines[-1] - lines[0] == len(lines) - 1
+        return range(lines[0], lines[-1] + 1) if are_consecutive else self.space.save(lines)
+
+    def _save_extras(self, batch: Batch, problems: list[Problem]) -> dict[str, Vector]:
+        """Put away the columns after the dam. A cell that cannot be read joins `problems`, if the user asked for it."""
+        extras: dict[str, Vector] = {}
+        for column, role in enumerate(list(self.roles.columns)[COLUMNS:], COLUMNS):
+            values, unread = read_extra(role, batch, column)
+            extras[role] = self.space.save(values)
+            if role not in self.roles.optional:
+                problems.extend(self._problem("bad-value", line, cause) for line, cause in unread)
+        return extras
+
+    def _save_ids(self, part: Part, index: int, batch: Batch, found: Array) -> coding.Records | None:
+        """Give the part its numbers, or else its labels and firsts, in which case return its records."""
+        if _are_plain_integers(part.tally):
+            are_small = part.tally.largest.max() <= np.iinfo(np.int32).max
+            part.numbers = self.space.save(found.astype(np.int32) if are_small else found)
+            return None
+        firsts, records = deal(index, batch.text, np.ascontiguousarray(batch.cells[:, :COLUMNS]), found)
+        width = max(int(part.tally.longest[ANIMAL]), 1)
+        part.labels = self.space.save(batch.padded(ANIMAL, width))
+        part.firsts = self.space.save(firsts)
+        return records
 
     def _problem(self, kind: str, line: int, cause: str, *animals: str) -> Problem:
         return Problem(kind, "error", f"{self.table.unit} {line}: {cause}", animals, (line,))
 
     def _faults(self, batch: Batch, row: int, found: list[int]) -> list[Problem]:
-        line, cells = int(batch.lines[row]), [batch.cell(row, j) for j in range(3)]
+        line = int(batch.lines[row])
+        cells = [batch.cell(row, column) for column in range(COLUMNS)]
         problems = []
-        # A row of one code throughout is a filler; "0,NA,NA" may be an animal called 0.
-        if found[0] == keys.MISSING and (
-            max(found) > keys.MISSING or min(found) < keys.MISSING or (cells[0] and len(set(cells)) > 1)
-        ):
-            cause = f"the animal is {cells[0]!r}, a code for unknown" if cells[0] else "the animal's cell is empty"
+        if found[ANIMAL] == keys.MISSING and not _is_filler(found, cells):
+            animal = cells[ANIMAL]
+            cause = f"the animal is {animal!r}, a code for unknown" if animal else "the animal's cell is empty"
             problems.append(self._problem("no-id", line, cause))
         for key, cell in zip(found, cells, strict=True):
             if key == keys.ROUNDED:
@@ -145,19 +238,21 @@ class Scan:
                 problems.append(self._problem("bad-id", line, cause))
         return problems
 
-    def _receive(self, scanned: tuple[Part, tuple[Array, Array] | None]) -> None:
-        part, records = scanned
-        for problem in sorted(part.problems, key=lambda problem: problem.lines):
+    def _receive(self, scanned: _Scanned) -> None:
+        for problem in sorted(scanned.problems, key=lambda problem: problem.lines):
             self.findings.add(problem)
         self.findings.stop_at_errors(self.table.name)
-        part.problems = []
-        if records is not None:
-            self.records.add(*records)
-        self.parts.append(part)
-        self.first_rows.append(self.first_rows[-1] + part.rows)
-        expected = max(self.table.expected_rows, self.first_rows[-1], 1)
-        refuse_too_many(self.first_rows[-1] if expected < 2 * MOST_ANIMALS else expected, self.table.name)
+        if scanned.records is not None:
+            self.records.add(scanned.records.words, scanned.records.bucket_starts)
+        self.parts.append(scanned.part)
+        self.first_rows.append(self.rows + scanned.part.rows)
+        expected = max(self.table.expected_rows, self.rows, 1)
+        self._require_room(expected)
+        self.space.progress.report("reading", self.rows / expected)
+
+    def _require_room(self, expected: int) -> None:
+        """Stop early if the whole table will not fit. `expected` is a guess, so it counts only if far too many."""
+        refuse_too_many(self.rows if expected < 2 * MOST_ANIMALS else expected, self.table.name)
         self.space.budget.require(
             _ANIMAL_BYTES * expected, f"about {expected:,} animals", spare=1.1, at_most=MOST_ANIMAL_BYTES * expected
         )
-        self.space.progress.report("reading", self.first_rows[-1] / expected)

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -46,8 +45,24 @@ def _origin(file: TableFile | Table, digest: str | None, table: Table, roles: Ro
     return Origin((*digested, *side_files(options)), form, Columns(table.width, positions, names))
 
 
+def _declare_variants(coded: Coded, roles: Roles, options: ReadOptions, space: Workspace, findings: Findings) -> Coded:
+    chosen = given(options)
+    if roles.renadd and not chosen & {"groups", "metafounders"}:
+        coded = added_parents.drop_renadd_groups(coded, space, findings)
+    return applying.declare(coded, {name: value for name, value in options.items() if name in chosen}, space)
+
+
+def _warn_of_false_animals(coded: Coded, space: Workspace, findings: Findings) -> None:
+    """Warn of codes, slips and a table's footer, each of which has been taken as an animal."""
+    added_parents.warn_of_codes(coded, space, findings)
+    added_parents.warn_of_slips(coded, coded, space, findings)
+    last = len(coded) - 1
+    if _FOOTER.fullmatch(coded.label(last)):
+        notes.warn(f"{coded.name}: the last row, {coded.describe(last)}, is taken as an animal")
+
+
 def read_rows(
-    source: Any, options: ReadOptions, space: Workspace, findings: Findings, known: Coded | None = None
+    source: object, options: ReadOptions, space: Workspace, findings: Findings, known: Coded | None = None
 ) -> tuple[Coded, str | None]:
     """Return the pedigree in the input's order, after its added parents, and the digest of a file.
 
@@ -56,7 +71,7 @@ def read_rows(
     validate(options)
     missing = name_list(options.get("missing"))
     with open_source(source, space.folder) as file:
-        opened = as_table(file, dialect(options), header_recogniser(options), 3)
+        opened = as_table(file, dialect(options), header_recogniser(options), len(LINKS))
         table = read_fam(opened) if is_fam(opened) and options.get("columns") is None else opened
         roles = find_roles(table, options, with_sex=findings.thorough)
         scan = Scan(table, roles, missing, space, findings)
@@ -66,15 +81,8 @@ def read_rows(
     if missing:
         coded = added_parents.drop_usual_codes(coded, known, space)
     if known is None:
-        if roles.renadd and not given(options) & {"groups", "metafounders"}:
-            coded = added_parents.drop_renadd_groups(coded, space, findings)
-        coded = applying.declare(
-            coded, {name: value for name, value in options.items() if name in given(options)}, space
-        )
-        added_parents.warn_of_codes(coded, space, findings)
-        added_parents.warn_of_slips(coded, coded, space, findings)
-        if _FOOTER.fullmatch(coded.label(len(coded) - 1)):
-            notes.warn(f"{coded.name}: the last row, {coded.describe(len(coded) - 1)}, is taken as an animal")
+        coded = _declare_variants(coded, roles, options, space, findings)
+        _warn_of_false_animals(coded, space, findings)
     elif roles.renadd:
         raise DataError(f"{coded.name} is RENUMF90's, whose numbers change from run to run; a rebuild is needed")
     return coded, opened.digest()
@@ -82,7 +90,8 @@ def read_rows(
 
 def complete(coded: Coded, options: ReadOptions, space: Workspace, findings: Findings) -> Coded:
     """Prune, break loops, and only then fill in the unknown parents, as if the file had been cut by hand."""
-    if (keep := options.get("keep")) is not None:
+    keep = options.get("keep")
+    if keep is not None:
         coded = prune(coded, rows_to_keep(coded, keep, space), options.get("depth"), space)
     if options.get("break_loops"):
         coded = without_loops(coded, space, findings)
@@ -90,7 +99,7 @@ def complete(coded: Coded, options: ReadOptions, space: Workspace, findings: Fin
 
 
 def _parents_first(coded: Coded, space: Workspace, findings: Findings) -> Coded:
-    coded = order(coded, space, findings, break_loops=False)
+    coded = order(coded, space, findings)
     findings.stop_at_errors(coded.name)
     return coded
 
@@ -106,8 +115,11 @@ def arrange_in_memory(
     """Also return the new row of each row that is kept, in the input's order, or None if none has moved."""
     coded = complete(coded, options, space, findings)
     coded = _parents_first(coded.with_columns(input_row=np.arange(len(coded), dtype=np.int32)), space, findings)
-    origin = np.asarray(coded["input_row"])
-    return coded.with_columns(input_row=None), None if np.all(origin[1:] > origin[:-1]) else np.argsort(origin)
+    input_rows = np.asarray(coded["input_row"])
+    coded = coded.with_columns(input_row=None)
+    if np.all(input_rows[1:] > input_rows[:-1]):
+        return coded, None
+    return coded, np.argsort(input_rows)
 
 
 def adapt(coded: Coded, options: ReadOptions, space: Workspace) -> Coded:

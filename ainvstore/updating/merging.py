@@ -49,7 +49,8 @@ def _zeros(length: int, dtype: np.dtype[np.generic]) -> Vector:
 
 
 def _chosen(vector: Vector, flags: Array, space: Workspace) -> Vector:
-    out, at = space.vector(int(np.count_nonzero(flags)), vector.dtype), 0
+    out = space.vector(int(np.count_nonzero(flags)), vector.dtype)
+    at = 0
     for low, part in chunks(vector, space.rows(vector.dtype.itemsize)):
         part = part[flags[low : low + len(part)]]
         out[at : at + len(part)] = part
@@ -57,13 +58,22 @@ def _chosen(vector: Vector, flags: Array, space: Workspace) -> Vector:
     return out
 
 
+def _can_be_respelt(ids: Vector, space: Workspace) -> bool:
+    """Say whether all are whole numbers, some are spelt as 3.0, and no two have one value."""
+    if not len(ids):
+        return False
+    found = np.concatenate([labels.keys_of(part) for _, part in chunks(ids, space.rows(ids.dtype.itemsize))])
+    if found.min() < 0 or found.max() < keys.REWRITTEN:
+        return False
+    return len(np.unique(found & keys.VALUE_MASK)) == len(ids)
+
+
 def _new_labels(changes: Coded, fresh: Array, space: Workspace) -> Vector:
     """Return the labels of the new animals; as on a first reading, 3.0 is 3 if all are whole numbers."""
-    ids, step = _chosen(changes["id"], fresh, space), space.rows(changes["id"].dtype.itemsize)
-    found = np.concatenate([[0], *(labels.keys_of(part) for _, part in chunks(ids, step))])
-    if found.min() < 0 or found.max() < keys.REWRITTEN or len(np.unique(found[1:] & keys.REWRITTEN - 1)) < len(ids):
+    ids = _chosen(changes["id"], fresh, space)
+    if not _can_be_respelt(ids, space):
         return ids
-    width = max(ids.dtype.itemsize, 15)
+    width = max(ids.dtype.itemsize, keys.DOUBLE_DIGITS)
     return space.fill(
         space.vector(len(ids), f"S{width}"), lambda low, high: labels.plain_integers(ids[low:high], width)
     )
@@ -94,7 +104,8 @@ def _appended(old: Coded, changes: Coded, rows: Array, space: Workspace) -> Code
     columns: dict[str, Vector] = {}
     for name in dict.fromkeys([*old.columns, *tails]):
         head = old[name] if name in old.columns else _zeros(len(old), tails[name].dtype)
-        columns[name] = joined(head, tails[name] if name in tails else _zeros(len(tails["id"]), head.dtype))
+        tail = tails[name] if name in tails else _zeros(len(tails["id"]), head.dtype)
+        columns[name] = joined(head, tail)
         if name in ("sire", "dam", "generation") or (name == "birth" and name in tails):
             columns[name] = space.copy(columns[name], of=12 if space.client is None else None)
     columns["stale"] = stale = np.zeros(len(columns["id"]), np.bool_)
@@ -104,12 +115,14 @@ def _appended(old: Coded, changes: Coded, rows: Array, space: Workspace) -> Code
 
 def _correct(merged: Coded, changes: Coded, rows: Array, overwriting: Array, space: Workspace) -> _Corrections:
     """Write the rows flagged in `overwriting` over the old ones. A birth that is not given stays."""
-    made, stale = _Corrections(np.zeros(len(merged), np.bool_)), np.asarray(merged["stale"])
+    made = _Corrections(np.zeros(len(merged), np.bool_))
+    stale = np.asarray(merged["stale"])
     for low, high in space.spans(len(changes)):
         chosen = np.flatnonzero(overwriting[low:high])
         places = rows[low:high][chosen]
         for role in ("sire", "dam"):
-            table, now = np.asarray(merged[role]), follow(changes[role][low:high][chosen], rows)
+            table = np.asarray(merged[role])
+            now = follow(changes[role][low:high][chosen], rows)
             differ = np.flatnonzero(table[places] != now)
             for k in differ[: _LISTED - len(made.words)]:
                 was, becomes = merged.label(table[places[k]]), merged.label(now[k])
@@ -118,9 +131,11 @@ def _correct(merged: Coded, changes: Coded, rows: Array, overwriting: Array, spa
             table[places] = now
             stale[places[differ]] = made.changed[places[differ]] = True
         if "birth" in changes.columns:
-            table, now = np.asarray(merged["birth"]), changes["birth"][low:high][chosen]
+            table = np.asarray(merged["birth"])
+            now = changes["birth"][low:high][chosen]
             differ = np.flatnonzero((now > 0) & (table[places] != now))
-            table[places[differ]], made.changed[places[differ]] = now[differ], True
+            table[places[differ]] = now[differ]
+            made.changed[places[differ]] = True
     return made
 
 
@@ -149,7 +164,7 @@ def _ordered(merged: Coded, old_rows: int, space: Workspace, findings: Findings)
         return np.where(rows < old_rows, rows, np.int32(-1))
 
     unmoved = Computed(len(merged), np.dtype(np.int32), former)
-    ordered = order(merged.with_columns(generation=None, former_row=unmoved), space, findings, break_loops=False)
+    ordered = order(merged.with_columns(generation=None, former_row=unmoved), space, findings)
     former_row = None if ordered["former_row"] is unmoved else ordered["former_row"]
     return ordered.with_columns(former_row=None), former_row
 
@@ -163,15 +178,39 @@ def _discuss_added(changes: Coded, old: Coded, flags: Array, space: Workspace, f
         added_parents.warn_of_slips(moved, old, space, findings)
 
 
+def _require_room(old: Coded, changes: Coded, space: Workspace) -> None:
+    needed = _CHANGE_BYTES * len(changes) + _ANIMAL_BYTES * len(old)
+    at_most = needed + MOST_ANIMAL_BYTES * (len(old) + len(changes))
+    space.budget.require(needed, f"an update of {len(changes):,} rows", at_most=at_most)
+
+
+def _with_lines(merged: Coded, changes: Coded, rows: Array, space: Workspace) -> Coded:
+    """Give the changed rows their lines, for a message about a loop to name."""
+    lines = space.table(len(merged), np.int64, of=8)
+    lines[rows] = changes["line"][:]
+    return merged.with_columns(line=lines)
+
+
+def _count_new_generations(merged: Coded, old_rows: int, space: Workspace) -> None:
+    generation = np.asarray(merged["generation"])
+    for low, high in space.spans(len(merged), old_rows):
+        kernels.generations_in_order(low, merged["sire"][low:high], merged["dam"][low:high], generation)
+
+
+def _undo(old: Coded, changed: Array, former_row: Vector | None, space: Workspace) -> Undo:
+    names = sorted(old.columns.keys() & {"sire", "dam", "birth"})
+    former = {name: take(old[name], changed, space.chunk) for name in names}
+    return Undo(len(old), old.added, changed, former, former_row)
+
+
 def merge(old: Coded, changes: Coded, space: Workspace, *, break_loops: bool, force: bool) -> Merged:
     """`changes` is parents-first too. Its new animals follow the old ones, and its other rows replace theirs.
 
     Any further column of `old` is carried along, with zeros for the new animals.
     """
-    needed = _CHANGE_BYTES * len(changes) + _ANIMAL_BYTES * len(old)
-    at_most = needed + MOST_ANIMAL_BYTES * (len(old) + len(changes))
-    space.budget.require(needed, f"an update of {len(changes):,} rows", at_most=at_most)
-    rows, findings = _merged_rows(old, changes, space), Findings()
+    _require_room(old, changes, space)
+    findings = Findings()
+    rows = _merged_rows(old, changes, space)
     listed = np.concatenate([part > 0 for _, part in chunks(changes["line"], space.chunk)])
     if not force:
         refuse_what_is_no_pedigree(old, changes, rows, listed, space)
@@ -179,24 +218,18 @@ def merge(old: Coded, changes: Coded, space: Workspace, *, break_loops: bool, fo
     _discuss_added(changes, old, unlisted_parents, space, findings)
     merged = replace(_appended(old, changes, rows, space), added=old.added + int(np.count_nonzero(unlisted_parents)))
 
-    made, former_row = _correct(merged, changes, rows, listed & (rows < len(old)), space), None
+    made = _correct(merged, changes, rows, listed & (rows < len(old)), space)
+    former_row = None
     if made.count:
-        lines = space.table(len(merged), np.int64, of=8)
-        lines[rows] = changes["line"][:]
-        merged = merged.with_columns(line=lines)
+        merged = _with_lines(merged, changes, rows, space)
         if break_loops:
             merged = _broken(merged, made, space, findings)
         merged, former_row = _ordered(merged, len(old), space, findings)
         merged = with_stale_descendants(merged, space)
     else:
-        generation = np.asarray(merged["generation"])
-        for low, high in space.spans(len(merged), len(old)):
-            kernels.generations_in_order(low, merged["sire"][low:high], merged["dam"][low:high], generation)
+        _count_new_generations(merged, len(old), space)
 
     changed = np.flatnonzero(made.changed[: len(old)])
-    former = {
-        name: take(old[name], changed, space.chunk) for name in sorted(old.columns.keys() & {"sire", "dam", "birth"})
-    }
     only_added = not len(changed) and ("birth" in old.columns) == ("birth" in merged.columns)
-    undo = Undo(len(old), old.added, changed, former, former_row)
+    undo = _undo(old, changed, former_row, space)
     return Merged(merged, len(merged) - len(old), made.count, made.words, only_added, undo)

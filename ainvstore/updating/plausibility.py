@@ -40,7 +40,8 @@ def _sample(old: Coded, changes: Coded, rows: Array, listed: Array, space: Works
     file_rows = np.flatnonzero(listed)
     file_rows = file_rows[:: len(file_rows) // _SAMPLE + 1]
     parents = np.stack([take(changes[role], file_rows, space.chunk) for role in ("sire", "dam")], axis=1)
-    given, own = follow(parents, rows), rows[file_rows]
+    given = follow(parents, rows)
+    own = rows[file_rows]
     stored = np.full_like(given, -1)
     for side, role in enumerate(("sire", "dam")):
         stored[own < len(old), side] = take(old[role], own[own < len(old)], space.chunk)
@@ -48,6 +49,13 @@ def _sample(old: Coded, changes: Coded, rows: Array, listed: Array, space: Works
     names = np.zeros(parents.shape, changes["id"].dtype)
     names[strangers] = take(changes["id"], parents[strangers], space.chunk)
     return _Sample(file_rows, own, given, stored, strangers, names)
+
+
+def _are_sexes(distinct: Array) -> bool:
+    """Say whether these names are the codes of both sexes, with at most one other."""
+    if len(distinct) > len(_SEX_CODES) + 1:
+        return False
+    return all(any(code.fullmatch(name) for name in distinct.tolist()) for code in _SEX_CODES)
 
 
 def _values_as_parents(sample: _Sample, old: Coded) -> str | None:
@@ -59,7 +67,7 @@ def _values_as_parents(sample: _Sample, old: Coded) -> str | None:
         shown = some(labels.decode(distinct[:4]).tolist(), len(distinct))
         if 2 * len(names) <= known:
             continue
-        if len(distinct) <= 3 and all(any(map(code.fullmatch, distinct.tolist())) for code in _SEX_CODES):
+        if _are_sexes(distinct):
             return f"its {role}s are {shown}, which look like sexes"
         decimals = np.count_nonzero(labels.keys_of(names) == keys.DECIMAL)
         if decimals > 1 and 2 * decimals > known and keys.DECIMAL not in labels.keys_of(old["id"][:_SAMPLE]):
@@ -109,7 +117,8 @@ def _replaced_wholesale(sample: _Sample, old: Coded, changes: Coded, scale: floa
         f"it leaves {count(round(scale * len(replaced)), 'animal')} neither of their parents, "
         f"so that {changes.describe(row)} has {now} instead of {before}"
     )
-    strange, headed = sample.strangers[replaced].any(axis=1), _is_headed_as_pedigree(old, changes)
+    strange = sample.strangers[replaced].any(axis=1)
+    headed = _is_headed_as_pedigree(old, changes)
     given_any = np.count_nonzero((sample.given[replaced] >= 0).any(axis=1))
     if not headed and given_any:
         unlikely = strange | _in_the_other_role(sample.given[replaced], old, space)
@@ -131,7 +140,8 @@ def refuse_what_is_no_pedigree(old: Coded, changes: Coded, rows: Array, listed: 
         return
     sample = _sample(old, changes, rows, listed, space)
     scale = np.count_nonzero(listed) / len(sample.rows)
-    if doubt := _values_as_parents(sample, old) or _replaced_wholesale(sample, old, changes, scale, space):
+    doubt = _values_as_parents(sample, old) or _replaced_wholesale(sample, old, changes, scale, space)
+    if doubt:
         raise DataError(
             f"{changes.name} does not look like a pedigree of {old.name}: {doubt}. Nothing was changed. "
             f"If other columns hold the animal, sire and dam, name them with {option('columns')}; "

@@ -39,11 +39,11 @@ class _Fitting:
         self.file = source if isinstance(source, TableFile) and not source.is_parquet else None
         self.doubts: list[str] = []
 
-    def table(self, **tried: Any) -> Table | None:
+    def table(self, **tried: object) -> Table | None:
         options = cast(ReadOptions, self.options | tried)
         named = cast(ReadOptions, {"columns": self.old.origin.options.get("columns"), **options})
         try:
-            return as_table(self.source, dialect(options), header_recogniser(named), 3)
+            return as_table(self.source, dialect(options), header_recogniser(named), len(LINKS))
         except (DataError, UsageError):  # reading it in earnest will say what is wrong
             return None
 
@@ -52,20 +52,19 @@ class _Fitting:
 
     def encoding(self, name: str) -> str | None:
         """A file that is good UTF-8 is UTF-8: a code page would turn each of its IDs into another animal's."""
-        if (
-            self.file is None
-            or not self.file.is_text
-            or "a".encode(name) != b"a"
-            or codecs.lookup(name).name == "utf-8"
-        ):
+        if self.file is None or not self.file.is_text:
+            return None
+        is_code_page = "a".encode(name) == b"a" and codecs.lookup(name).name != "utf-8"
+        if not is_code_page:
             return None
         return name if needs_code_page(self.file.file) else None
 
     def _first_rows(self, table: Table) -> Array:
         """Return the store's row of each of the table's first cells, or −1, as a (rows, width) array."""
-        cells = [(row + [""] * table.width)[: min(table.width, _SAMPLED)] for row in table.sample[:_SAMPLED]]
+        width = min(table.width, _SAMPLED)
+        cells = [(row + [""] * width)[:width] for row in table.sample[:_SAMPLED]]
         flat = labels.encode([cell[:_LONGEST] for row in cells for cell in row])
-        return self.old.find(flat, self.space, by_value=True).reshape(len(cells), min(table.width, _SAMPLED))
+        return self.old.find(flat, self.space, by_value=True).reshape(len(cells), width)
 
     def separator(self, mark: str) -> str | None:
         """Where the file also splits in another way, take the way that finds more of the store's animals."""
@@ -86,14 +85,16 @@ class _Fitting:
         return any(cell.lower() in MISSING_CODES or is_animal(cell, self.old, self.space) for cell in cells if cell)
 
     def header(self, had_header: bool) -> bool | None:
-        table = self.table(header=True if had_header else None) if self.file else None
+        if self.file is None:
+            return None
+        table = self.table(header=True if had_header else None)
         if table is None:
             return None
-        names, stored = table.names or [], self.old.origin.columns
+        names = table.names or []
+        stored = self.old.origin.columns
         if not had_header:
-            is_header = header_recogniser({"columns": self.options.get("columns")})(
-                names
-            ) > 1 and not self._holds_an_animal(names)
+            recognise = header_recogniser({"columns": self.options.get("columns")})
+            is_header = recognise(names) > 1 and not self._holds_an_animal(names)
             return None if is_header else False
         if stored is not None and stored.names is not None:
             return True if set(stored.names.values()) <= set(names) else None
@@ -108,12 +109,14 @@ class _Fitting:
         return names if set(names) <= set(table.names) and _positions(table, names) else None
 
     def columns(self, chosen: Names) -> list[str] | None:
-        table, names = self.table(), name_list(chosen)
+        table = self.table()
+        names = name_list(chosen)
         if table is None:
             return None
         if not any(name.isdigit() for name in names):
             return names if _positions(table, names) else None
-        if former := self._by_former_name(table, LINKS):
+        former = self._by_former_name(table, LINKS)
+        if former:
             return names if _positions(table, former) == _positions(table, names) else former
         by_name = columns_by_name(table)
         if by_name is None or by_name == _positions(table, names):
@@ -124,7 +127,8 @@ class _Fitting:
         return None
 
     def birth(self, chosen: str | int) -> str | None:
-        table, name = self.table(), str(chosen)
+        table = self.table()
+        name = str(chosen)
         if table is None:
             return None
         if name.isdigit() and table.names is not None:
@@ -135,7 +139,8 @@ class _Fitting:
         found = _positions(table, [name])
         if found is None or (name.isdigit() and not as_wide):
             return None
-        return name if all(is_birth(cell) for row in table.sample for cell in row[found[0] : found[0] + 1]) else None
+        (column,) = found
+        return name if all(is_birth(row[column]) for row in table.sample if column < len(row)) else None
 
     def missing(self, codes: Names) -> Names:
         return codes
@@ -145,16 +150,21 @@ class _Fitting:
         table = self.table()
         if table is None or table.names is not None or not table.sample:
             return False
-        places, rows = _positions(table, name_list(self.options["columns"])), self._first_rows(table)
-        if places is None or max(places) >= rows.shape[1] or (rows[:, 0] >= 0).any() or (rows[:, places[0]] < 0).any():
+        places = _positions(table, name_list(self.options["columns"]))
+        rows = self._first_rows(table)
+        if places is None or max(places) >= rows.shape[1]:
             return False
         animal, sire, dam = rows[:, places].T
-        stored = [take(self.old[role], animal, self.space.chunk) for role in ("sire", "dam")]
-        return not np.any(((stored[0] == sire) & (sire >= 0)) | ((stored[1] == dam) & (dam >= 0)))
+        first_column_is_new = (rows[:, 0] < 0).all()
+        if not first_column_is_new or (animal < 0).any():
+            return False
+        stored_sire, stored_dam = (take(self.old[role], animal, self.space.chunk) for role in ("sire", "dam"))
+        return not np.any(((stored_sire == sire) & (sire >= 0)) | ((stored_dam == dam) & (dam >= 0)))
 
     def settle_the_rest(self) -> None:
         """Look at what is still left to a guess, now that the store can tell."""
-        table, stored = self.table(), self.old.origin.columns
+        table = self.table()
+        stored = self.old.origin.columns
         if self.file is None or table is None:
             return
         names = table.names or []
@@ -184,7 +194,8 @@ def _spelt(options: dict[str, Any]) -> str:
 
 def with_stored_options(source: TableFile | Table, given: ReadOptions, old: Coded, space: Workspace) -> ReadOptions:
     """Return the user's options with those of the store that fit, and say which these are."""
-    fitting, reused, unfit = _Fitting(source, given, old, space), {}, {}
+    fitting = _Fitting(source, given, old, space)
+    reused, unfit = {}, {}
     with notes.record(pass_on=False):  # a trial reading says nothing
         for name in FORM_OPTIONS:
             stored = old.origin.options.get(name)
