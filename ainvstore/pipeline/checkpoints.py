@@ -17,6 +17,7 @@ from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import FileVector, Vector, reserve, spans
 
 _BLOCK = 1 << 20  # bytes under one checksum
+_ROW_BYTES = 32  # that a task reads for each row of the workspace's chunk
 
 
 @dataclass
@@ -34,21 +35,24 @@ class Checkpoints:
         self.space, self.folder = space, space.kept
 
     def _checksum(self, path: Path) -> int:
-        content, sums = FileVector(path, np.uint8, path.stat().st_size), list[int]()
-        step = _BLOCK * max(self.space.chunk // 32768, 1)
+        content = FileVector(path, np.uint8, path.stat().st_size)
+        step = _BLOCK * max(_ROW_BYTES * self.space.chunk // _BLOCK, 1)
 
         def work(span: tuple[int, int]) -> list[int]:
-            return [zlib.crc32(content[slice(*block)].data) for block in spans(span[1], _BLOCK, span[0])]
+            start, end = span
+            return [zlib.crc32(content[low:high].data) for low, high in spans(end, _BLOCK, start)]
 
+        sums: list[int] = []
         self.space.run("", work, spans(len(content), step), sums.extend)
         return zlib.crc32(np.array(sums, np.uint32).data)
 
     def _open(self, path: Path, facts: dict[str, Any]) -> Stage:
         with h5py.File(path, "r", locking=False) as file:
-            columns = {
-                name: FileVector(path, d.dtype.str, len(d), d.id.get_offset()) for name, d in file["columns"].items()
+            columns: dict[str, Vector] = {
+                name: FileVector(path, dataset.dtype.str, len(dataset), dataset.id.get_offset())
+                for name, dataset in file["columns"].items()
             }
-            return Stage(dict(columns), schema.read_structure(file), facts)
+            return Stage(columns, schema.read_structure(file), facts)
 
     def facts(self, name: str) -> dict[str, Any] | None:
         try:
@@ -59,7 +63,8 @@ class Checkpoints:
 
     def load(self, name: str) -> Stage | None:
         """Return a stage that an earlier run finished, if its file is still as it was written."""
-        path, facts = self.folder / f"{name}.h5", self.facts(name)
+        path = self.folder / f"{name}.h5"
+        facts = self.facts(name)
         if facts is None or not path.exists() or self._checksum(path) != facts["checksum"]:
             return None
         return self._open(path, facts)

@@ -13,32 +13,34 @@ from ainvstore.reading.option_checks import file_options
 from ainvstore.workspace.vectors import as_bytes, chunks
 
 MOST_NOTES = 200  # that a store keeps
+_DIGESTED_TOGETHER = 1 << 16  # rows
 
 
 def pedigree_digest(coded: Coded) -> str:
     """Return the SHA-256 of the sorted pedigree, which stands for an input that is no file."""
     digest = hashlib.sha256()
     for name in sorted(coded.columns.keys() - {"line"}):
-        for _, part in chunks(coded[name], 1 << 16):
+        for _, part in chunks(coded[name], _DIGESTED_TOGETHER):
             digest.update(as_bytes(part))
     digest.update(pickle.dumps(coded.structure))
     return digest.hexdigest()
 
 
-def describe_options(options: Mapping[str, Any]) -> dict[str, Any]:
+def _describe(name: str, value: Any) -> object:
+    if name in file_options():
+        return {"file": os.fspath(value), "sha256": file_digest(value)} if is_plain_file(value) else "a table"
+    if isinstance(value, str | bool | int | float):
+        return value
+    return [str(item) for item in value]
+
+
+def describe_options(options: Mapping[str, object]) -> dict[str, Any]:
     """Return the options as JSON values; a file that an option names comes with its digest."""
-    described: dict[str, Any] = {}
-    for name, value in options.items():
-        if name in file_options() and value is not None:
-            described[name] = (
-                {"file": os.fspath(value), "sha256": file_digest(value)} if is_plain_file(value) else "a table"
-            )
-        elif value is not None:
-            described[name] = value if isinstance(value, str | bool | int | float) else [str(item) for item in value]
+    described = {name: _describe(name, value) for name, value in options.items() if value is not None}
     return {"version": __version__, "options": described}
 
 
-def can_resume(source: Any, options: Mapping[str, Any]) -> bool:
+def can_resume(source: object, options: Mapping[str, object]) -> bool:
     """Say whether the input is known to be the same from the digests of files alone."""
     return is_plain_file(source) and all(
         options.get(name) is None or is_plain_file(options[name]) for name in file_options()

@@ -24,15 +24,18 @@ from ainvstore.workspace.vectors import Vector, chunks, spans
 def summarise(coded: Coded, inbreeding: Vector) -> dict[str, float]:
     """Groups and metafounders are no animals, and each genotype counts once."""
     first = coded.structure.first_animal
-    parts = (inbreeding[low:high] for low, high in spans(len(coded), SUM_BLOCK, first))
-    sums, largest = zip(*[(float(part.sum()), float(part.max())) for part in parts] or [(0.0, 0.0)], strict=True)
+    sums, maxima = [], []
+    for low, high in spans(len(coded), SUM_BLOCK, first):
+        part = inbreeding[low:high]
+        sums.append(float(part.sum()))
+        maxima.append(float(part.max()))
     deepest = max(int(part.max()) for _, part in chunks(coded["generation"], 4 * SUM_BLOCK))
     return {
         "animals": len(coded) - first,
         "parents_added": coded.added,
-        "generations": deepest + (first == 0),
+        "generations": deepest if first else deepest + 1,  # generation 0 is that of any groups or metafounders
         "mean_inbreeding": math.fsum(sums) / max(len(coded) - first, 1),
-        "max_inbreeding": max(largest),
+        "max_inbreeding": max(maxima, default=0.0),
     }
 
 
@@ -51,7 +54,7 @@ def store_all(
     contents: Contents,
     space: Workspace,
     earlier: Earlier | None = None,
-    release: Callable[[], object] = tuple,
+    release: Callable[[], object] | None = None,
 ) -> None:
     """With `earlier`, extend the copy of the store that it describes, which has no other effects.
 
@@ -60,7 +63,8 @@ def store_all(
     coded = contents.coded
     additive = Levelled(ADDITIVE, coded["id"], additive_factors(coded, contents.mendelian))
     with replacing(target, earlier is not None) as file:
-        writer, first = Writer(file, space), 0 if earlier is None else earlier.first
+        writer = Writer(file, space)
+        first = 0 if earlier is None else earlier.first
         with space.progress.stage("storing"):
             writer.pedigree(coded, contents.inbreeding, contents.mendelian)
             write_undo(writer, contents.undo, len(contents.provenance.get("updates", ())))
@@ -77,4 +81,5 @@ def store_all(
             coded, [effect.name for effect in contents.effects], has_undo=contents.undo is not None
         )
         writer.finish(summary, {**contents.provenance, "created": created, "seconds": seconds}, version)
-        release()
+        if release is not None:
+            release()

@@ -1,19 +1,22 @@
 """Putting a store in place: it is written beside its target, and renamed when it is whole and on the disk."""
 
 import os
+import re
 import shutil
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import h5py
 
 from ainvstore.outputs.writing import copy_permissions
 from ainvstore.paths import beside
 from ainvstore.store import schema
+
+_FLUSH_SECONDS = 0.05  # between one flush and the next
+_COPY_BYTES = 1 << 30  # in one call to the system
 
 
 def sync(path: Path) -> None:
@@ -30,7 +33,7 @@ def _flushing(path: Path) -> Iterator[None]:
     done = threading.Event()
 
     def flush() -> None:
-        while not done.wait(0.05):
+        while not done.wait(_FLUSH_SECONDS):
             sync(path)
 
     with ThreadPoolExecutor(1) as pool:
@@ -43,7 +46,7 @@ def _flushing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def new_file(path: Path, mode: str = "x") -> Iterator[Any]:
+def new_file(path: Path, mode: str = "x") -> Iterator[h5py.File]:
     """Create an HDF5 file, or change one. If the block fails, that error is the one raised, and the file is removed."""
     if mode == "x":
         path.unlink(missing_ok=True)
@@ -58,14 +61,15 @@ def new_file(path: Path, mode: str = "x") -> Iterator[Any]:
             file.close()
         path.unlink(missing_ok=True)
         if isinstance(error, RuntimeError) and "errno" in str(error):  # how h5py reports some failed writes
-            raise OSError(str(error).partition("error message = '")[2].partition("'")[0] or str(error)) from None
+            cause = re.search(r"error message = '([^']+)", str(error))
+            raise OSError(cause[1] if cause else str(error)) from None
         raise
 
 
 def _copy(source: Path, target: Path) -> None:
     """Let the file system share or copy the blocks itself where it can."""
     with suppress(AttributeError, OSError), source.open("rb") as old, target.open("wb") as new:
-        while os.copy_file_range(old.fileno(), new.fileno(), 1 << 30):
+        while os.copy_file_range(old.fileno(), new.fileno(), _COPY_BYTES):
             pass
     if target.stat().st_size != source.stat().st_size:
         shutil.copyfile(source, target)
@@ -81,7 +85,7 @@ def copying(target: Path) -> Iterator[Future[None]]:
 
 
 @contextmanager
-def replacing(target: Path, extend: bool = False) -> Iterator[Any]:
+def replacing(target: Path, extend: bool = False) -> Iterator[h5py.File]:
     """Yield an HDF5 file that then takes the target's place: a new one, or else the copy that `copying` made."""
     partial = beside(target, "partial")
     try:

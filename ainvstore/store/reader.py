@@ -30,8 +30,14 @@ from ainvstore.workspace.vectors import Array, Computed, Vector, chunks
 _CHECKED_TOGETHER = 1 << 18  # cells
 
 
+def _can_grow(dataset: h5py.Dataset) -> bool:
+    """Say whether the dataset has no largest size, and the checksum as its only filter."""
+    filters = dataset.id.get_create_plist().get_nfilters()
+    return bool(dataset.maxshape == (None,) and dataset.fletcher32 and filters == 1)
+
+
 class Reader:
-    def __init__(self, path: Path, file: Any) -> None:
+    def __init__(self, path: Path, file: h5py.File) -> None:
         self.path, self.file = path, file
         with reading(path, "its header"):
             if "format" not in file.attrs or schema.get_text(file, "format") != schema.FORMAT:
@@ -52,9 +58,10 @@ class Reader:
 
     def _check_version(self) -> None:
         has = f"{self.path} has store format {'.'.join(map(str, self.version))}, which is"
-        if self.version[0] > schema.VERSION[0]:
-            raise StoreError(f"{has} too new for this release (format {schema.VERSION[0]}); upgrade ainvstore")
-        if self.version[0] < schema.VERSION[0]:
+        major, our_major = self.version[0], schema.VERSION[0]
+        if major > our_major:
+            raise StoreError(f"{has} too new for this release (format {our_major}); upgrade ainvstore")
+        if major < our_major:
             raise StoreError(f"{has} too old: no release wrote it. Build the store again.")
 
     def vector(self, name: str, rule: Rule | None = None, length: int | None = None) -> StoredVector:
@@ -71,22 +78,17 @@ class Reader:
     def coded(self, space: Workspace | None = None) -> Coded:
         """Return the pedigree. It has its generations only with a `space` in which to check them."""
         with reading(self.path, "the pedigree"):
-            names = [
-                "id",
-                "sire",
-                "dam",
-                *(name for name in schema.optional_columns() if name in self.file["pedigree"]),
-            ]
+            optional = [name for name in schema.optional_columns() if name in self.file["pedigree"]]
             structure = schema.read_structure(self.file)
-        if fault := rules.structure_fault(structure, self.rows):
+        fault = rules.structure_fault(structure, self.rows)
+        if fault:
             raise damaged(self.path, f"in /structure, {fault}")
-        columns: dict[str, Vector] = {name: self.column(name) for name in names}
-        for role in ("sire", "dam"):
-            parentless = np.r_[: structure.first_animal, structure.base_rows]
-            candidates = structure.paternity["animal"] if role == "sire" else parentless[:0]
-            if len(parentless) or len(candidates):
-                rule = rules.parent_except(np.union1d(parentless, candidates))
-                columns[role] = self.vector(f"pedigree/{role}", rule, self.rows)
+        columns: dict[str, Vector] = {name: self.column(name) for name in ("id", "sire", "dam", *optional)}
+        parentless = np.r_[: structure.first_animal, structure.base_rows]
+        must_be_unknown = {"sire": np.union1d(parentless, structure.paternity["animal"]), "dam": np.unique(parentless)}
+        for role, rows in must_be_unknown.items():
+            if len(rows):
+                columns[role] = self.vector(f"pedigree/{role}", rules.parent_except(rows), self.rows)
         coded = Coded(
             columns,
             str(self.path),
@@ -136,7 +138,8 @@ class Reader:
         return self.vector(f"{self.effect(effect)}/variance", rules.VARIANCE, len(self.levels(effect)))
 
     def inverse(self, effect: str) -> StoredTriangle:
-        group, size = self.effect(effect), len(self.levels(effect))
+        group = self.effect(effect)
+        size = len(self.levels(effect))
         columns = self.vector(f"{group}/columns", rules.row_among(size))
         values = self.vector(f"{group}/values", rules.FINITE, len(columns))
         offsets = self.vector(f"{group}/offsets", rules.offsets_into(len(columns)), size + 1)
@@ -158,10 +161,16 @@ class Reader:
             for name in self.effects
         }
         coded = self.coded()
-        counts = {"groups": coded.structure.groups, "metafounders": coded.structure.metafounders}
-        counts["clones"] = len(coded.structure.clone_ids)
-        described = {"variants": applying.names_in(coded), "effects": effects, "provenance": self.provenance}
-        return {"format_version": list(self.version), **self.summary, **counts, **described}
+        return {
+            "format_version": list(self.version),
+            **self.summary,
+            "groups": coded.structure.groups,
+            "metafounders": coded.structure.metafounders,
+            "clones": len(coded.structure.clone_ids),
+            "variants": applying.names_in(coded),
+            "effects": effects,
+            "provenance": self.provenance,
+        }
 
     def files(self) -> tuple[Protected, ...]:
         """Return the store and its sources, which no output may replace."""
@@ -186,15 +195,18 @@ class Reader:
             pedigree, additive = self.file["pedigree"], self.file[self.effect(ADDITIVE)]
             linked = additive["levels"] == pedigree["id"] and additive["variance"] == pedigree["mendelian_variance"]
             datasets = [*pedigree.values(), *additive.values()]
-            return linked and all(
-                d.maxshape == (None,) and d.fletcher32 and d.id.get_create_plist().get_nfilters() == 1 for d in datasets
-            )
+            return linked and all(_can_grow(dataset) for dataset in datasets)
 
     def check_sums(self) -> None:
         """Read every dataset, which checks every checksum."""
         names: list[str] = []
+
+        def gather(name: str, node: h5py.HLObject) -> None:
+            if isinstance(node, h5py.Dataset):
+                names.append(name)
+
         with reading(self.path, "its index"):
-            self.file.visititems(lambda name, node: names.append(name) if isinstance(node, h5py.Dataset) else None)
+            self.file.visititems(gather)
         for name in names:
             for _ in chunks(self.vector(name), _CHECKED_TOGETHER):
                 pass

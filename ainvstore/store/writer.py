@@ -1,11 +1,13 @@
 """The one writer of a store's contents."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import h5py
 import numpy as np
 
 from ainvstore.catalogue import ADDITIVE
@@ -17,16 +19,28 @@ from ainvstore.store.datasets import StoredVector
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector, spans
 
+_CHECKSUM_BYTES = 4  # after each chunk
+_CELLS_PER_ROW = 4  # a guess at the inverse's size, from which its datasets get their chunks
+_LABEL_STEP = 8  # bytes, to a multiple of which labels are widened
+_MOST_CHUNKS = 8  # of a dataset, that one task seals
 
-def _sealed(values: Array, rows: int) -> Array:
+
+class _Sealed(NamedTuple):
+    chunks: Array  # a row of bytes for each
+    rows: int  # of the dataset that they hold
+
+
+def _sealed(values: Array, rows: int) -> _Sealed:
     """Return whole chunks as HDF5 stores them: little-endian, padded with zeros, each followed by its checksum."""
-    size, data = rows * values.dtype.itemsize, values.astype(values.dtype.newbyteorder("<"), order="C", copy=False)
-    chunks = np.empty((-(-len(values) // rows), size + 4), np.uint8)
+    size = rows * values.dtype.itemsize
+    data = values.astype(values.dtype.newbyteorder("<"), order="C", copy=False)
+    chunks = np.empty((math.ceil(len(values) / rows), size + _CHECKSUM_BYTES), np.uint8)
     for chunk, (low, high) in zip(chunks, spans(len(values), rows), strict=True):
         part = data[low:high].view(np.uint8)
-        chunk[: len(part)], chunk[len(part) : size] = part, 0
+        chunk[: len(part)] = part
+        chunk[len(part) : size] = 0
         fletcher32(chunk)
-    return chunks
+    return _Sealed(chunks, len(values))
 
 
 class Appender:
@@ -35,13 +49,15 @@ class Appender:
     Chunks go past HDF5's filters, because those run on one thread, under its lock.
     """
 
-    def __init__(self, dataset: Any, kept: int = 0) -> None:
-        self.dataset, self.rows = dataset, int(dataset.chunks[0])
-        self.length, self._extent = kept // self.rows * self.rows, len(dataset)
+    def __init__(self, dataset: h5py.Dataset, kept: int = 0) -> None:
+        self.dataset = dataset
+        self.rows = int(dataset.chunks[0])  # in a chunk
+        self.length = kept // self.rows * self.rows  # written so far; a last, partial chunk is written again
+        self._extent = len(dataset)
         self._rest: Array = StoredVector(Path(dataset.file.filename), dataset)[self.length : kept]
 
-    def put(self, chunks: Any, rows: int) -> None:
-        """Write sealed chunks that hold `rows` rows."""
+    def put(self, sealed: _Sealed) -> None:
+        chunks, rows = sealed
         if self.length + rows > self._extent:
             self._extent = self.length + rows
             self.dataset.id.set_extent((self._extent,))
@@ -52,16 +68,17 @@ class Appender:
     def append(self, values: Array) -> None:
         if len(self._rest):
             taken = self.rows - len(self._rest)
-            self._rest, values = np.concatenate([self._rest, values[:taken]]), values[taken:]
+            self._rest = np.concatenate([self._rest, values[:taken]])
+            values = values[taken:]
             if len(self._rest) < self.rows:
                 return
-            self.put(_sealed(self._rest, self.rows), self.rows)
+            self.put(_sealed(self._rest, self.rows))
         whole = len(values) // self.rows * self.rows
-        self.put(_sealed(values[:whole], self.rows), whole)
+        self.put(_sealed(values[:whole], self.rows))
         self._rest = values[whole:].copy()
 
     def finish(self) -> None:
-        self.put(_sealed(self._rest, self.rows), len(self._rest))
+        self.put(_sealed(self._rest, self.rows))
         if self.length < self._extent:
             self.dataset.id.set_extent((self.length,))
 
@@ -69,14 +86,16 @@ class Appender:
 class InverseWriter:
     """Takes the lower triangle in blocks of CSR rows, from row `first` on."""
 
-    def __init__(self, group: Any, size: int, first: int) -> None:
-        kinds = {"offsets": (np.int64, size + 1), "columns": (np.int32, 4 * size), "values": (np.float64, 4 * size)}
+    def __init__(self, group: h5py.Group, size: int, first: int) -> None:
+        cells = _CELLS_PER_ROW * size
+        kinds = {"offsets": (np.int64, size + 1), "columns": (np.int32, cells), "values": (np.float64, cells)}
         for name, (dtype, length) in kinds.items():
             if name not in group:
                 schema.create(group, name, np.dtype(dtype), length)
         self.cells = int(group["offsets"][first]) if first else 0
         self.offsets = Appender(group["offsets"], first)
-        self.columns, self.values = Appender(group["columns"], self.cells), Appender(group["values"], self.cells)
+        self.columns = Appender(group["columns"], self.cells)
+        self.values = Appender(group["values"], self.cells)
         self.offsets.append(np.full(1, self.cells, np.int64))
 
     def add(self, block: tuple[Array, Array, Array]) -> None:
@@ -95,25 +114,30 @@ class InverseWriter:
 
 def stored_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Labels get some room to spare, so that an update seldom has to widen them."""
-    return np.dtype(f"S{-(-dtype.itemsize // 8) * 8}") if dtype.kind == "S" else dtype
+    if dtype.kind != "S":
+        return dtype
+    return np.dtype(f"S{math.ceil(dtype.itemsize / _LABEL_STEP) * _LABEL_STEP}")
 
 
 class Writer:
     """Fills a new file, or extends a copy of a store whose rows are the first of the new one's."""
 
-    def __init__(self, file: Any, space: Workspace) -> None:
+    def __init__(self, file: h5py.File, space: Workspace) -> None:
         self.file, self.space = file, space
 
     def vector(self, name: str, vector: Vector) -> None:
         dtype = stored_type(vector.dtype)
         dataset = self.file[name] if name in self.file else schema.create(self.file, name, dtype, len(vector))
-        out = Appender(dataset, len(dataset) // dataset.chunks[0] * dataset.chunks[0])
-        parts = spans(len(vector), out.rows * max(min(self.space.chunk // out.rows, 8), 1), out.length)
+        chunk_rows = dataset.chunks[0]
+        out = Appender(dataset, kept=len(dataset) // chunk_rows * chunk_rows)
+        chunks_at_once = max(min(self.space.chunk // chunk_rows, _MOST_CHUNKS), 1)
+        parts = spans(len(vector), chunks_at_once * chunk_rows, out.length)
 
-        def seal(span: tuple[int, int]) -> tuple[Array, int]:
-            return _sealed(vector[slice(*span)].astype(dtype, copy=False), out.rows), span[1] - span[0]
+        def seal(span: tuple[int, int]) -> _Sealed:
+            low, high = span
+            return _sealed(vector[low:high].astype(dtype, copy=False), chunk_rows)
 
-        self.space.run(f"storing {name.rpartition('/')[2]}", seal, parts, lambda got: out.put(*got))
+        self.space.run(f"storing {name.split('/')[-1]}", seal, parts, out.put)
 
     def pedigree(self, coded: Coded, inbreeding: Vector, mendelian: Vector) -> None:
         columns = {
@@ -121,7 +145,8 @@ class Writer:
             for name in ("id", "sire", "dam", "generation", *schema.optional_columns())
             if name in coded.columns
         }
-        for name, vector in (columns | dict(zip(schema.RESULTS, (inbreeding, mendelian), strict=True))).items():
+        columns.update(zip(schema.RESULTS, (inbreeding, mendelian), strict=True))
+        for name, vector in columns.items():
             self.vector(f"pedigree/{name}", vector)
         if "structure" not in self.file:
             schema.write_structure(self.file, coded.structure)
@@ -136,7 +161,8 @@ class Writer:
             self.vector(f"effects/{name}/levels", levels)
             self.vector(f"effects/{name}/variance", variance)
         elif "levels" not in group:
-            group["levels"], group["variance"] = self.file["pedigree/id"], self.file["pedigree/mendelian_variance"]
+            group["levels"] = self.file["pedigree/id"]
+            group["variance"] = self.file["pedigree/mendelian_variance"]
         inverse = InverseWriter(group, len(levels), first)
         yield inverse
         inverse.finish()
