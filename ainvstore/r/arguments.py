@@ -1,5 +1,6 @@
 """R's values as the arguments of our functions. A list with an element `.kind` stands for an object."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ainvstore.api.pedigree import Pedigree, read_pedigree
 from ainvstore.api.store import Store
 from ainvstore.api.view import Animals
 from ainvstore.errors import DataError, UsageError
+from ainvstore.options import TableSource
 from ainvstore.outputs.guard import inputs
 from ainvstore.paths import is_hdf5
 from ainvstore.pedigree import labels
@@ -21,13 +23,18 @@ from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, Vector
 
 _SEQUENCES = ("ids", "traits", "factors", "covariates")  # arguments that stay sequences even with one element
+_ROW_DIGITS = 10  # of the largest row number
 
 
-def _coded_pedigree(sire: Array, dam: Array, label: Any, files: list[str]) -> Pedigree:
+def _row_numbers(low: int, high: int) -> Array:
+    return labels.from_integers(np.arange(low, high) + 1, _ROW_DIGITS)
+
+
+def _coded_pedigree(sire: Array, dam: Array, label: Iterable[object] | None, files: list[str]) -> Pedigree:
     """Take an R pedigree object, whose parents are positions. Without labels, a row's label is its number."""
     size = len(sire)
-    ids: Vector = Computed(size, np.dtype("S10"), lambda low, high: labels.from_integers(np.arange(low, high) + 1, 10))
-    columns: dict[str, Vector] = {"id": ids if label is None else labels.encode(label), "line": np.arange(1, size + 1)}
+    ids: Vector = Computed(size, np.dtype(f"S{_ROW_DIGITS}"), _row_numbers) if label is None else labels.encode(label)
+    columns: dict[str, Vector] = {"id": ids, "line": np.arange(1, size + 1)}
     if not size or len(dam) != size or len(columns["id"]) != size:
         raise DataError("the pedigree object is not valid: it must have a sire and a dam for each label")
     for role, positions in (("sire", sire), ("dam", dam)):
@@ -38,12 +45,10 @@ def _coded_pedigree(sire: Array, dam: Array, label: Any, files: list[str]) -> Pe
             cell = f"the {role} of {columns['id'][k : k + 1][0].decode()} (row {k + 1}) is {known[k]:.0f}"
             raise DataError(f"the pedigree object is not valid: {cell}, and must be NA or from 1 to {size}")
         columns[role] = known.astype(np.int32) - 1
+    coded = Coded(columns, "the pedigree", origin=Origin(inputs(*files)))
     with Workspace() as space:
-        return Pedigree._of(
-            *steps.arrange_in_memory(
-                Coded(columns, "the pedigree", origin=Origin(inputs(*files))), {}, space, Findings()
-            )
-        )
+        coded, places = steps.arrange_in_memory(coded, {}, space, Findings())
+        return Pedigree._of(coded, places)
 
 
 def as_changes(ped: Pedigree) -> Pedigree:
@@ -54,7 +59,18 @@ def as_changes(ped: Pedigree) -> Pedigree:
     return Pedigree._of(coded.with_columns(line=np.where(only_named, 0, coded["line"][:])))
 
 
-def _object(value: dict[str, Any]) -> Any:
+def _effect(value: dict[str, Any]) -> Effect:
+    from scipy.sparse import coo_array
+
+    name = value["name"][0]
+    try:
+        b = coo_array((value["x"], (value["i"], value["j"])), tuple(value["dim"]))
+    except (ValueError, TypeError) as error:
+        raise DataError(f"B of the effect {name} is not a valid sparse matrix: {error}") from None
+    return Effect(value["levels"], b, value["d"], name)
+
+
+def _object(value: dict[str, Any]) -> object:
     kind = value[".kind"][0]
     if kind == "table":
         return FrameTable(convert(value["names"], "ids"), list(value["columns"].values()), value["name"][0])
@@ -63,16 +79,11 @@ def _object(value: dict[str, Any]) -> Any:
     if kind == "matrix":
         matrix = value["values"].reshape(value["dim"], order="F")
         return matrix if value["names"] is None else (convert(value["names"], "ids"), matrix)
-    from scipy.sparse import coo_array
-
-    try:
-        b = coo_array((value["x"], (value["i"], value["j"])), tuple(value["dim"]))
-    except (ValueError, TypeError) as error:
-        raise DataError(f"B of the effect {value['name'][0]} is not a valid sparse matrix: {error}") from None
-    return Effect(value["levels"], b, value["d"], value["name"][0])
+    return _effect(value)
 
 
 def convert(value: Any, name: str = "") -> Any:
+    """R has no scalars, so a vector of one element becomes that element, and a whole double becomes an int."""
     if isinstance(value, dict):
         return _object(value) if ".kind" in value else {key: convert(item, key) for key, item in value.items()}
     if value is None:
@@ -84,7 +95,7 @@ def convert(value: Any, name: str = "") -> Any:
     return int(single) if isinstance(single, float) and single.is_integer() else single
 
 
-def animals(source: Any, options: dict[str, Any]) -> Animals:
+def animals(source: "Pedigree | TableSource", options: dict[str, Any]) -> Animals:
     """Return a pedigree or store; a table or a file is read with the options."""
     if isinstance(source, Pedigree) and options:
         raise UsageError(f"{', '.join(options)} applies when a data frame or file is read, not to a pedigree object")

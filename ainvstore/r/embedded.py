@@ -1,20 +1,23 @@
 """R inside this process, through rpy2."""
 
 import ctypes
-import importlib.metadata
 import os
 import signal
 import subprocess
 import sys
 import threading
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ainvstore.errors import AinvstoreError, UsageError
+from ainvstore.errors import UsageError
 from ainvstore.r import installing
+from ainvstore.r.conversion import from_scipy
+from ainvstore.r.rpy2_check import fitting_rpy2
+
+if TYPE_CHECKING:
+    from rpy2.rinterface import ByteSexpVector, SexpClosure
+    from rpy2.robjects.packages import Package
 
 _CONNECT = """function(path, bridge) {
     suppressPackageStartupMessages(library("ainvstore", lib.loc = path))
@@ -22,47 +25,13 @@ _CONNECT = """function(path, bridge) {
 }"""
 
 
-def fitting_version() -> tuple[str, str]:
-    """Return R's version, and the requirement for an rpy2 that fits it: 3.6 calls functions that R gained in 4.5."""
-    version = installing.run_r_program("Rscript", "-e", "cat(as.character(getRversion()))").split()[-1]
-    return version, "rpy2==3.5.17" if tuple(map(int, version.split(".")[:2])) < (4, 5) else "rpy2>=3.6"
-
-
-def _mending_command() -> str:
-    version, fitting = fitting_version()
-    try:
-        cause = f"rpy2 {importlib.metadata.version('rpy2')} does not fit R {version}"
-    except importlib.metadata.PackageNotFoundError:
-        cause = "rpy2 is not installed"
-    pip = f'"{sys.executable}" -m pip'
-    return (
-        f"{cause}. This mends it:\n"
-        f'  {pip} uninstall -y rpy2 rpy2-rinterface rpy2-robjects && {pip} install --no-cache-dir "{fitting}"\n'
-        "Or do without rpy2: run `ainvstore install-r`, and use library(ainvstore) in any R session."
-    )
-
-
-@contextmanager
-def fitting_rpy2() -> Iterator[None]:
-    """Turn the failure of an absent or mismatched rpy2, whatever its type, into advice."""
-    installing.r_program("R")
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Environment variable", module="rpy2")  # R always sets some
-            yield
-    except AinvstoreError:
-        raise
-    except Exception as error:
-        raise AinvstoreError(f"{_mending_command()}\n({type(error).__name__}: {error})") from None
-
-
 class _Bridge:
     """The function through which R calls Python: a raw vector in, a raw vector out."""
 
     busy = False
-    function: Any = None
+    function: "SexpClosure | None" = None
 
-    def answer(self, request: Any) -> Any:
+    def answer(self, request: "ByteSexpVector") -> "ByteSexpVector":
         from rpy2 import rinterface
 
         try:
@@ -88,17 +57,37 @@ class _Bridge:
 _bridge = _Bridge()
 
 
-def attach() -> Any:
-    """Attach the R package in rpy2's R, for `%%R` cells and `robjects.r`, and return it as a Python module.
+def attach() -> "Package":
+    """Attach the R package in rpy2's R, for `%%R` cells and `robjects.r`.
 
-    From then on a scipy.sparse array that is passed to R arrives as a Matrix; `to_scipy` brings one back.
+    The first call installs the package in the user's cache folder. From then on, a scipy.sparse array that is passed
+    to R arrives as a Matrix; `to_scipy` brings one back.
+
+    Returns
+    -------
+    rpy2.robjects.packages.Package
+        The R package, with its functions as attributes. In R, `?ainvstore` describes them.
+
+    Raises
+    ------
+    AinvstoreError
+        If R or its Matrix package is missing, or rpy2 is missing or does not fit R. The message says what to install.
+
+    Examples
+    --------
+    Animal 3 is by 1 out of 2, and is then mated to its own sire.
+
+    >>> import ainvstore.r
+    >>> from rpy2 import robjects
+    >>> r = ainvstore.r.attach()
+    >>> ped = robjects.r("pedigree(sire = c(NA, NA, 1, 1), dam = c(NA, NA, 2, 3), label = 1:4)")
+    >>> list(r.inbreeding(ped))
+    [0.0, 0.0, 0.0, 0.25]
     """
     with fitting_rpy2():
         from rpy2 import robjects
         from rpy2.robjects.packages import importr
     from scipy import sparse
-
-    from ainvstore.r.conversion import from_scipy
 
     _bridge.connect(installing.cached_library())
     for converter in (robjects.default_converter, robjects.conversion.get_conversion()):
@@ -110,7 +99,7 @@ def attach() -> Any:
 class _Argument(str):
     """rpy2 encodes R's command line as ASCII, which would refuse most users' names."""
 
-    def encode(self, *_: Any, **__: Any) -> bytes:
+    def encode(self, *_: object, **__: object) -> bytes:
         return os.fsencode(str(self))
 
 
@@ -143,19 +132,25 @@ def _use_standard_streams(engine: ctypes.CDLL) -> None:
         ctypes.c_void_p.in_dll(engine, name).value = libc.fdopen(descriptor, b"w")
 
 
+def _run_as_child(options: list[str]) -> int:
+    """Run an ordinary R with the package attached, and return its exit status."""
+    libraries = os.pathsep.join(filter(None, [str(installing.cached_library()), os.environ.get("R_LIBS")]))
+    packages = "methods,datasets,utils,grDevices,graphics,stats,ainvstore"
+    environment = {**os.environ, "R_LIBS": libraries, "R_DEFAULT_PACKAGES": packages}
+    return subprocess.call([installing.r_program("R"), *options], env=environment)
+
+
 def run_r(script: str | None, arguments: Sequence[str]) -> int:
     """Run R's own read-eval-print loop, as Rscript and R do. It ends the process with R's exit status."""
     if script is not None and not Path(script).is_file():
         raise UsageError(f"there is no R script {script}")
     options = ["--no-save", "--no-restore", "--quiet"]
-    options += (
-        [] if script is None else ["--no-echo", f"--file={script}", *(["--args", *arguments] if arguments else [])]
-    )
+    if script is not None:
+        options += ["--no-echo", f"--file={script}"]
+        if arguments:
+            options += ["--args", *arguments]
     if sys.platform == "win32":  # rpy2 starts R differently there, without its loop
-        libraries = os.pathsep.join(filter(None, [str(installing.cached_library()), os.environ.get("R_LIBS")]))
-        packages = "methods,datasets,utils,grDevices,graphics,stats,ainvstore"
-        environment = {**os.environ, "R_LIBS": libraries, "R_DEFAULT_PACKAGES": packages}
-        return subprocess.call([installing.r_program("R"), *options], env=environment)
+        return _run_as_child(options)
     with fitting_rpy2():
         from rpy2 import rinterface, situation
         from rpy2.rinterface_lib import embedded, openrlib

@@ -24,9 +24,15 @@ def sources() -> Path:
 
 
 def r_program(name: str) -> str:
-    folders = [str(Path(home) / "bin") for home in [os.environ.get("R_HOME")] if home] + [os.environ.get("PATH", "")]
-    folders += sorted(map(str, Path(os.environ.get("PROGRAMFILES", os.devnull)).glob("R/R-*/bin")), reverse=True)
-    if (found := shutil.which(name, path=os.pathsep.join(folders))) is None:
+    """Find a program of R's: under R_HOME, on the PATH, or where Windows installs it, newest first."""
+    folders = [os.environ.get("PATH", "")]
+    home = os.environ.get("R_HOME")
+    if home:
+        folders.insert(0, str(Path(home) / "bin"))
+    program_files = Path(os.environ.get("PROGRAMFILES", os.devnull))
+    folders += sorted(map(str, program_files.glob("R/R-*/bin")), reverse=True)
+    found = shutil.which(name, path=os.pathsep.join(folders))
+    if found is None:
         raise AinvstoreError("R was not found: install R 4.0 or later, and put it on the PATH or set R_HOME")
     return found
 
@@ -41,6 +47,18 @@ def run_r_program(name: str, *arguments: str) -> str:
     return done.stdout
 
 
+def _copy_sources(package: Path) -> None:
+    """Copy the sources without their permissions, which may be read-only, and add which Python to start."""
+    for source in sources().rglob("*"):
+        if source.is_file():
+            copy = package / source.relative_to(sources())
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(source.read_bytes())
+    settings = f"{sys.executable}\n{os.environ.get('LD_LIBRARY_PATH', '')}\n"
+    (package / "inst").mkdir(exist_ok=True)
+    (package / "inst" / "python").write_bytes(os.fsencode(settings))
+
+
 def install(library: str | os.PathLike[str] | None = None) -> Path:
     """Install the package, tell it which Python to start, and return the library."""
     target = Path(library or run_r_program("Rscript", "-e", _DEFAULT_LIBRARY).splitlines()[-1]).absolute()
@@ -48,17 +66,11 @@ def install(library: str | os.PathLike[str] | None = None) -> Path:
         raise UsageError(f"{target / 'ainvstore'} exists and is no R package; choose another --library")
     target.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
-        # Plain copies, since the sources may be read-only. R CMD INSTALL passes paths through a shell, so it is
-        # never given the user's.
+        # R CMD INSTALL passes paths through a shell, so it is never given the user's.
         package = Path(folder) / "ainvstore"
-        for source in (path for path in sources().rglob("*") if path.is_file()):
-            (copy := package / source.relative_to(sources())).parent.mkdir(parents=True, exist_ok=True)
-            copy.write_bytes(source.read_bytes())
-        (package / "inst").mkdir(exist_ok=True)
-        (package / "inst" / "python").write_bytes(
-            os.fsencode(f"{sys.executable}\n{os.environ.get('LD_LIBRARY_PATH', '')}\n")
-        )
-        (built := Path(folder) / "library").mkdir()
+        built = Path(folder) / "library"
+        _copy_sources(package)
+        built.mkdir()
         run_r_program("R", "CMD", "INSTALL", "--no-multiarch", f"--library={built}", str(package))
         shutil.rmtree(target / "ainvstore", ignore_errors=True)
         shutil.copytree(built / "ainvstore", target / "ainvstore")

@@ -22,27 +22,41 @@ from typing import NoReturn
 _LENGTH = struct.Struct("<d")
 _PATIENCE = 60.0  # seconds for R to connect
 _GRACE = 3.0  # seconds for an abandoned job to tidy up
+_SECRET_WAIT = 5.0  # seconds for a connection to present the secret
+_WATCH_EVERY = 0.5  # seconds between looks at whether R is alive
+_SHORT = 1 << 16  # bytes of a reply that is joined, to go out in one piece
 
 
 def _receive(connection: socket.socket, size: int) -> bytearray:
     data = bytearray(size)
     view = memoryview(data)
     while len(view):
-        if not (got := connection.recv_into(view)):
+        got = connection.recv_into(view)
+        if not got:
             raise ConnectionError
         view = view[got:]
     return data
+
+
+def _send(connection: socket.socket, pieces: list[bytes | memoryview]) -> None:
+    size = sum(map(len, pieces))
+    pieces = [_LENGTH.pack(size), *pieces]
+    if size <= _SHORT:
+        pieces = [b"".join(pieces)]
+    for piece in pieces:
+        connection.sendall(piece)
 
 
 def _accept() -> socket.socket:
     secret = secrets.token_hex(16).encode()
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(_PATIENCE)
-        print(server.getsockname()[1], secret.decode(), os.getpid(), flush=True)
+        _, port = server.getsockname()
+        print(port, secret.decode(), os.getpid(), flush=True)
         os.dup2(2, 1)  # R reads no more from the pipe
         while True:
-            connection = server.accept()[0]
-            connection.settimeout(5)
+            connection, _ = server.accept()
+            connection.settimeout(_SECRET_WAIT)
             with suppress(OSError):
                 if hmac.compare_digest(_receive(connection, len(secret)), secret):
                     connection.settimeout(None)
@@ -68,7 +82,7 @@ class _Worker:
         """Reading on while a job runs is how the worker learns that R has given the job up."""
         with suppress(OSError):
             while True:
-                size = _LENGTH.unpack(_receive(self.connection, _LENGTH.size))[0]
+                (size,) = _LENGTH.unpack(_receive(self.connection, _LENGTH.size))
                 if size < 0:  # goodbye
                     break
                 self.requests.put(_receive(self.connection, int(size)))
@@ -81,7 +95,7 @@ class _Worker:
         with suppress(psutil.Error):
             session = psutil.Process(self.session)
             while session.is_running() and session.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
+                time.sleep(_WATCH_EVERY)
         self._end()
 
     def _interrupted(self, *_: object) -> None:
@@ -95,11 +109,11 @@ class _Worker:
         from ainvstore.r.service import answer
 
         while True:
-            request, self.busy = self.requests.get(), True
+            request = self.requests.get()
+            self.busy = True
             pieces = answer(request)
-            self.busy, size = False, sum(map(len, pieces))
-            for piece in [_LENGTH.pack(size), *pieces] if size > 1 << 16 else [b"".join([_LENGTH.pack(size), *pieces])]:
-                self.connection.sendall(piece)
+            self.busy = False
+            _send(self.connection, pieces)
             del request, pieces
 
 

@@ -13,6 +13,7 @@ import pytest
 from conftest import ROOT
 
 import ainvstore
+import ainvstore.r
 
 pytestmark = pytest.mark.xdist_group("r")
 AINVSTORE = [sys.executable, "-m", "ainvstore"]
@@ -76,8 +77,10 @@ def test_r_cmd_check_is_clean(environment, tmp_path):
 
 
 @pytest.mark.parametrize("route", ROUTES)
-def test_the_tutorial_prints_what_it_shows(run, route):
-    blocks = re.findall(r"```r\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
+@pytest.mark.parametrize("page", ["tutorial.md", "r.md"])
+def test_the_manual_prints_what_it_shows(run, page, route):
+    blocks = re.findall(r"```r\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
+    assert blocks
     printed = run(route, "\n".join(blocks)).stdout
     shown = re.findall(r"(?m)^#> ?(.*)", "\n".join(blocks))
     assert [line.rstrip() for line in printed.splitlines()] == [line.rstrip() for line in shown]
@@ -112,6 +115,22 @@ assert list(robjects.r["rownames"](ainvstore.r.from_scipy(inverse, ["a", "b", "`
         [sys.executable, "-c", re.search(r"```python\n(.*?)```", page, re.S)[1] + checks], env=environment
     )
     assert done.returncode == 0
+
+
+@pytest.mark.parametrize("name", ainvstore.r.__all__)
+def test_a_docstring_stands_alone_and_its_examples_run(environment, name):
+    text = getattr(ainvstore.r, name).__doc__
+    assert {"Returns", "Raises", "Examples"} <= set(text.split())
+    assert "docs/" not in text
+    require(importlib.util.find_spec("rpy2"), "rpy2")
+    code = f"""
+import doctest, sys, ainvstore.r
+(examples,) = doctest.DocTestFinder().find(ainvstore.r.{name}, globs={{}})
+outcome = doctest.DocTestRunner().run(examples)
+sys.exit(outcome.failed or not outcome.attempted)
+"""
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 def test_an_unfit_rpy2_gets_the_command_that_mends_it(run, tmp_path):

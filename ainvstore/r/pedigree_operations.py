@@ -1,0 +1,206 @@
+"""What R can ask of a pedigree. Each operation calls the same functions as a Python user, and returns arrays."""
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import ainvstore
+from ainvstore import notes
+from ainvstore.api import lessons, relationships
+from ainvstore.api.view import Animals, View
+from ainvstore.catalogue import ADDITIVE
+from ainvstore.effects import making, products
+from ainvstore.errors import ResourceError, UsageError
+from ainvstore.options import Id, Method, TableSource
+from ainvstore.pedigree import labels, pruning
+from ainvstore.r.conversion import LARGEST_INTEGER
+from ainvstore.r.wire import Result
+from ainvstore.reading.option_checks import given
+from ainvstore.tables.matrices import cholesky
+from ainvstore.variants import applying
+from ainvstore.workspace.sparse import Rows
+from ainvstore.workspace.vectors import Array
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+
+def _labels(ids: Array) -> Array:
+    """Whole numbers travel as integers, which R turns into text only when it must."""
+    if not 0 < ids.nbytes <= np.iinfo(np.int32).max:  # `keys_of` finds its cells by int32 offsets
+        return ids
+    keys = labels.keys_of(ids)
+    return keys if keys.min() >= 0 and keys.max() <= LARGEST_INTEGER else ids
+
+
+def _ids(view: View) -> Array:
+    return _labels(view.shown(view.coded["id"]))
+
+
+def _compressed(rows: Rows) -> Result:
+    """Rows in CSR are the columns of the transpose in R's form."""
+    if rows.offsets[-1] > LARGEST_INTEGER:
+        raise ResourceError(
+            f"this matrix has {rows.offsets[-1]:,} cells, which is more than R's Matrix package can hold"
+        )
+    return {"p": rows.offsets, "i": rows.columns, "x": rows.values}
+
+
+def _upper(full: "sparse.sparray | Array") -> Result:
+    from scipy import sparse
+
+    return _compressed(Rows.of(sparse.csr_array(sparse.tril(full))))
+
+
+def _pedigree(ped: Animals) -> Result:
+    with ped._view() as view:
+        if variants := applying.names_in(view.coded):
+            raise UsageError(
+                f"a pedigree object cannot hold {', '.join(variants)}; pass the table and its options to each function"
+            )
+        return {"ids": _ids(view), "sire": ped.sire + 1, "dam": ped.dam + 1, "generation": ped.generation}
+
+
+def _level_ids(ped: Animals) -> Result:
+    with ped._view() as view:
+        return {"ids": _ids(view)}
+
+
+def _vector(ped: Animals, name: str, method: Method = "auto") -> Result:
+    if name == "F":
+        return {"x": ainvstore.inbreeding(ped, method=method)}
+    with ped._view() as view:
+        return {"x": view.shown(view.factors(invertible=name == "Dinv").variance), "ids": _ids(view)}
+
+
+def _inverse(
+    ped: Animals, effect: str, inbreeding: bool, full: bool, with_f: bool, method: Method, **options: Any
+) -> Result:
+    """`options` are those of the effect."""
+    if effect != ADDITIVE:
+        if not inbreeding or method != "auto":
+            raise UsageError("inbreeding = FALSE and method are for the additive effect")
+        if isinstance(ped, ainvstore.Store) and effect in ped.effects and not given(options):
+            stored = Rows.of(ped.ainv(effect)) if full else ped._lower(effect)
+            return _compressed(stored) | {"levels": ped.levels(effect)}
+        return own_inverse(ainvstore.get_effect(ped, effect, **options), full)
+    making.check_request([effect], options)
+    with ped._view(method) as view:
+        lower = relationships.lower_ainv(ped, view, inbreeding)
+        if full or view.places is not None:
+            matrix = products.symmetric(lower, view.places)
+            result = _compressed(Rows.of(matrix)) if full else _upper(matrix)
+        else:
+            result = _compressed(lower)
+        result |= {"ids": _ids(view), "inbreeding": None}
+        if with_f:
+            coefficients, _ = view.solved
+            result["inbreeding"] = view.shown(coefficients)
+        return result
+
+
+def own_inverse(effect: ainvstore.Effect, full: bool) -> Result:
+    return _compressed(Rows.of(effect.inverse()) if full else effect._lower()) | {"levels": effect.levels}
+
+
+def _matrix(ped: Animals, name: str) -> Result:
+    """Return a matrix of the lessons by columns; R is the transpose of L."""
+    with ped._view() as view:
+        matrix = lessons.parents_first(view, "L" if name == "R" else name)
+        if view.places is not None:
+            matrix = matrix[view.places][:, view.places]
+        if name == "A":
+            result = _upper(matrix)
+        elif name == "R":
+            result = _compressed(Rows.of(matrix))
+        else:
+            result = _compressed(Rows.of(matrix.T.tocsr()))
+        rows = result["i"]
+        columns = np.repeat(np.arange(len(result["p"]) - 1), np.diff(result["p"]))
+        is_upper = name in ("A", "R")
+        triangular = bool(np.all(rows <= columns if is_upper else rows >= columns))
+        if not triangular:
+            notes.note(
+                "some parents follow their offspring, so this matrix is not triangular; editPed() sorts a pedigree"
+            )
+        return result | {"ids": _ids(view), "triangular": triangular}
+
+
+def _subset(ped: Animals, ids: Iterable[Id], factor: bool) -> Result:
+    matrix = ainvstore.get_a(ped, ids)
+    names = labels.encode(ids)
+    if factor:
+        matrix = cholesky(matrix, labels.decode(names).tolist(), "A of these animals")
+    return _upper(matrix) | {"levels": names}
+
+
+def _dense(values: Array, **more: object) -> Result:
+    return {"x": values, "dim": np.array(values.shape), **more}
+
+
+def _nonadditive(ped: Animals, kind: str, ids: Iterable[Id] | None, inverse: bool) -> Result:
+    with ped._view() as view:
+        names = view.shown(view.coded["id"])[view.coded.structure.groups :] if ids is None else labels.encode(ids)
+    return _dense(ainvstore.get_nonadditive(ped, kind, ids, inverse=inverse), levels=names)
+
+
+def _product(ped: Animals, x: Array, inverse: bool) -> Result:
+    multiply = ainvstore.ainv_dot if inverse else ainvstore.a_dot
+    return _dense(multiply(ped, x), **_level_ids(ped))
+
+
+def _contributions(ped: Animals) -> Result:
+    return _dense(ainvstore.group_contributions(ped), **_level_ids(ped))
+
+
+def _ancestors(ped: Animals, ids: Iterable[Id], depth: int | None) -> Result:
+    """Return the input's rows that lie within `depth` generations of `ids`, nearest generation first."""
+    with ped._view() as view:
+        reach = view.shown(pruning.reach(view.coded, view.find(ids), depth, view.space))
+        lines = view.shown(view.coded["line"]) if "line" in view.coded.columns else np.arange(1, len(reach) + 1)
+    kept = np.flatnonzero((reach > 0) & (lines > 0))
+    return {"rows": lines[kept[np.argsort(-reach[kept], kind="stable")]]}
+
+
+def _explain(ped: Animals, what: str, ids: Iterable[Id] = ()) -> Result:
+    explain: Callable[..., ainvstore.Explanation] = getattr(ainvstore, f"explain_{what}")
+    explanation = explain(ped, *ids)
+    return {"text": explanation.text, "table": explanation.table}
+
+
+def _blup(ped: Animals, records: TableSource, parts: dict[str, Any], options: dict[str, Any]) -> Result:
+    result = ainvstore.blup(ped, records, **parts, **options)
+
+    def tables(effects: dict[str, tuple[Array, Array]]) -> Result:
+        return {name: _dense(values, levels=levels) for name, (levels, values) in effects.items()}
+
+    reliabilities = None if result.reliabilities is None else _dense(result.reliabilities, levels=result._labels)
+    return {
+        "breeding_values": _dense(result.breeding_values, levels=result._labels),
+        "reliabilities": reliabilities,
+        "iterations": result.iterations,
+        "residual": result.residual,
+        "records": result.records,
+        "text": repr(result),
+        "traits": result.traits,
+        "fixed": tables(result.fixed),
+        "random": tables(result.random),
+    }
+
+
+#: These take a pedigree as `ped`, which is read with the options `reading`.
+OPERATIONS: dict[str, Callable[..., Result]] = {
+    "pedigree": _pedigree,
+    "ids": _level_ids,
+    "vector": _vector,
+    "inverse": _inverse,
+    "matrix": _matrix,
+    "subset": _subset,
+    "nonadditive": _nonadditive,
+    "product": _product,
+    "contributions": _contributions,
+    "ancestors": _ancestors,
+    "explain": _explain,
+    "blup": _blup,
+}
