@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import IO, TYPE_CHECKING, Any, Literal, Unpack
+from typing import IO, TYPE_CHECKING, Literal, Unpack
 
 import numpy as np
 
-from ainvstore.api.relationships import animals
+from ainvstore import catalogue
+from ainvstore.api.sources import PedigreeSource, animals
 from ainvstore.api.store import Store
 from ainvstore.api.view import View, frozen
 from ainvstore.errors import UsageError
+from ainvstore.helptext import with_options
 from ainvstore.mme.evaluating import Results, Settings, evaluate
 from ainvstore.mme.random_effects import EffectStore
 from ainvstore.mme.records import Columns, RecordSource
@@ -63,7 +65,7 @@ class Evaluation:
 
     References
     ----------
-    Henderson (1975). Biometrics 31:423-447.
+    Henderson, C. R. (1975). Biometrics 31, 423–447.
 
     Examples
     --------
@@ -239,8 +241,9 @@ def guard_outputs(path: PathName, solutions: PathName | None, protected: Iterabl
     guard([Output(name, CSV) for name in (path, solutions) if name is not None], protected)
 
 
+@with_options
 def blup(
-    store: Any,
+    store: PedigreeSource,
     records: TableSource,
     *,
     animal: str | int,
@@ -312,21 +315,7 @@ def blup(
         The number of threads; by default one for each core.
     progress : bool, default False
         Show the stages on standard error.
-    **options
-        The form of the records' file. What is not given is found out from the file.
-
-        missing : str, int or sequence
-            Further codes for a missing value, such as -99.
-        separator : str
-            One character, or "tab", "semicolon", "comma", "bar" or "space".
-        encoding : str
-            The encoding of a text file, such as "cp1250".
-        header : bool
-            Whether the table's first row holds the columns' names.
-        comments : bool
-            Whether rows that begin with # are comments.
-        sheet : str
-            The sheet of an xlsx workbook; by default the first.
+    {file options}
 
     Returns
     -------
@@ -356,9 +345,8 @@ def blup(
 
     References
     ----------
-    Henderson (1975). Biometrics 31:423-447.
-
-    Quaas and Pollak (1980). J. Anim. Sci. 51:1277-1287.
+    Henderson, C. R. (1975). Biometrics 31, 423–447.
+    Quaas, R. L. and Pollak, E. J. (1980). Journal of Animal Science 51, 1277–1287.
 
     Examples
     --------
@@ -369,7 +357,7 @@ def blup(
     >>> result.breeding_values.round(6).tolist()
     [[-1.0], [1.0]]
     """
-    refuse_unknown(options, FileOptions)
+    refuse_unknown(options, catalogue.FILE_OPTIONS)
     columns = Columns(str(animal), name_list(traits), name_list(factors), name_list(covariates))
     are_known_choices = solver in ("pcg", "direct") and decimal in (None, ".", ",")
     if not (are_known_choices and 0 < tolerance < 1 and columns.traits):
@@ -390,7 +378,7 @@ def blup(
     )
     budget = settings.budget()
     source = animals(store)
-    effects = EffectStore(source.path, source._open, source._lower) if isinstance(source, Store) else None
+    effects = EffectStore(source._open, source._lower) if isinstance(source, Store) else None
     with source._view() as view, Workspace(budget, progress=Progress(progress)) as space:
         view.space = space
         results = evaluate(view, effects, RecordSource(records, columns, decimal, options), variances, settings)

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ainvstore.api.sources import PedigreeSource, view_of
-from ainvstore.api.sources import animals as animals
+from ainvstore.api.sources import PedigreeSource, animals, view_of
 from ainvstore.api.store import Store
 from ainvstore.api.view import Animals, View
 from ainvstore.catalogue import ADDITIVE

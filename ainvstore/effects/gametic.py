@@ -18,8 +18,6 @@ from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array, Computed, Vector
 
-GAMETIC, MARKED = "gametic", "marked-qtl"
-
 
 @dataclass
 class GameticFactors(Factors):

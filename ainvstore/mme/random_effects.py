@@ -3,23 +3,20 @@
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ainvstore.catalogue import ADDITIVE
-from ainvstore.effects import gametic
-from ainvstore.errors import DataError, UsageError
+from ainvstore.effects.making import levels_of_records
+from ainvstore.errors import UsageError
 from ainvstore.mme.fixed import indicators
 from ainvstore.mme.memory import EffectSize
 from ainvstore.mme.records import Records
 from ainvstore.mme.terms import Relationship, Stored
-from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
 from ainvstore.spelling import option
-from ainvstore.store.datasets import damaged
 from ainvstore.store.reader import Reader
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Rows
@@ -40,7 +37,6 @@ class Random:
 class EffectStore(NamedTuple):
     """What an evaluation needs of a store beyond its pedigree."""
 
-    path: Path
     open: Callable[[], AbstractContextManager[Reader]]
     #: Reads the lower triangle of an effect's inverse.
     lower: Callable[[str], Rows]
@@ -70,23 +66,8 @@ def stored_effect(
         raise UsageError(f"{option('var_effects')} takes the further effects of a store, and {name} is none")
     with store.open() as reader:
         levels = reader.levels(name)[:]
-    first, *further = levels_of_records(name, levels, coded, records.rows, store.path, space)
+    first, *further = levels_of_records(name, levels, coded, records.rows, space)
     incidence = indicators(first, len(levels))
     for places in further:
         incidence = incidence + indicators(places, len(levels))
     return Random(name, levels, Stored(store.lower(name)), incidence, covariance)
-
-
-def levels_of_records(name: str, levels: Array, coded: Coded, rows: Array, path: Path, space: Workspace) -> list[Array]:
-    """Return the places in `levels` of the animals in `rows`: one array, or one for each of their two gametes."""
-    if name in (gametic.GAMETIC, gametic.MARKED):
-        if len(levels) != 2 * (len(coded) - coded.structure.groups):
-            raise damaged(path, f"the effect {name} must have two levels for each animal")
-        paternal = 2 * (rows - coded.structure.groups)
-        return [paternal, paternal + 1]
-    ids = coded["id"][:][rows]
-    places = labels.find_rows(levels, ids, space)
-    unknown = ids[places < 0]
-    if unknown.size:
-        raise DataError(f"{unknown[0].decode()} has records, but the effect {name} has no level of that name")
-    return [places]

@@ -1,13 +1,14 @@
 """Refusing options that are unknown, out of range or at odds with each other."""
 
+import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any, cast
+from typing import cast
 
 from ainvstore import catalogue
 from ainvstore.entries import Kind, Option
 from ainvstore.errors import UsageError
-from ainvstore.options import EffectOptions, ReadOptions
+from ainvstore.options import EffectOptions, Names, ReadOptions
 from ainvstore.spelling import option, option_name
 from ainvstore.tables.given import name_list
 
@@ -25,20 +26,26 @@ def file_options() -> list[str]:
     return [entry.name for entry in catalogue.read_options() if entry.kind.may_be_a_file]
 
 
-def refuse_unknown(options: Mapping[str, object], known: Any) -> None:
-    names = list(getattr(known, "__annotations__", None) or [entry.name for entry in known])
+def refuse_unknown(options: Mapping[str, object], known: Sequence[Option]) -> None:
+    names = [entry.name for entry in known]
     unknown = sorted(options.keys() - names)
     if unknown:
         raise UsageError(f"{unknown[0]!r} is not an option here; the options are {', '.join(names)}")
 
 
+def _is_allowed_number(entry: Option, value: object) -> bool:
+    if not isinstance(value, Real):
+        return False
+    number = float(value)
+    too_low = entry.least is not None and number < entry.least
+    too_high = entry.most is not None and number > entry.most
+    return math.isfinite(number) and not (too_low or too_high) and (entry.kind is Kind.NUMBER or number.is_integer())
+
+
 def _check_number(entry: Option, value: object) -> None:
-    least, most = entry.least, entry.most
-    is_right = (
-        isinstance(value, Real) and (least is None or float(value) >= least) and (most is None or float(value) <= most)
-    )
-    if is_right and (entry.kind is Kind.NUMBER or float(value).is_integer()):  # type: ignore[arg-type]
+    if _is_allowed_number(entry, value):
         return
+    least, most = entry.least, entry.most
     what = "a whole number" if entry.kind is Kind.WHOLE else "a number"
     if least is not None:
         what += f", {least} or more" if most is None else f" from {least} to {most}"
@@ -47,7 +54,7 @@ def _check_number(entry: Option, value: object) -> None:
 
 def _check_columns(entry: Option, value: object) -> None:
     size = len(entry.metavar.split(","))
-    if size > 1 and len(set(name_list(value))) != size:  # type: ignore[arg-type]
+    if size > 1 and len(set(name_list(cast(Names, value)))) != size:
         raise UsageError(f"{option_name(entry.name)} takes {size} different columns: {entry.metavar}")
 
 

@@ -17,7 +17,6 @@ from ainvstore.variants.applying import variants_in
 from ainvstore.workspace.vectors import Array
 
 FORMAT = "ainvstore"
-ADDITIVE = catalogue.ADDITIVE
 VERSION = (1, 1)  # the newest that this release knows
 #: HDF5 1.10 structures have checksums on all metadata, and R's packages can read them.
 LIBRARY = ("v110", "v110")
