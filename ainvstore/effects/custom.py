@@ -30,7 +30,7 @@ def _check(name: str, levels: Array, b: "sparse.csr_array", variance: Array) -> 
     def level(k: int) -> str:
         return f"{levels[k].decode()} (level {k + 1})"
 
-    _, _, first_alike = index_labels(labels.word_matrix(levels))
+    first_alike = index_labels(labels.word_matrix(levels)).firsts
     unfit = np.flatnonzero((first_alike != np.arange(len(levels))) | (levels == b""))
     if unfit.size:
         raise DataError(f"effect {name}: {level(unfit[0])} repeats an earlier name, or has none")
