@@ -95,6 +95,9 @@ class ConvergenceError(AinvstoreError):
 class AinvstoreWarning(UserWarning):
     """Something was repaired, assumed or approximated, and deserves a look.
 
+    With ``strict=True``, `build`, `update`, `export` and `blup` raise a DataError instead, and write nothing. After
+    ``warnings.simplefilter("error", AinvstoreWarning)`` any call raises the warning itself, and writes nothing.
+
     Examples
     --------
     >>> import warnings

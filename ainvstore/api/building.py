@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, Literal, Unpack, cast, overload
 
-from ainvstore import catalogue
+from ainvstore import catalogue, notes
 from ainvstore.api.effects import Effect
 from ainvstore.api.pedigree import Pedigree
 from ainvstore.api.sources import PedigreeSource
@@ -35,6 +35,7 @@ def build(
     scratch: PathName | None = None,
     progress: bool = False,
     force: bool = False,
+    strict: bool = False,
     method: Method = "auto",
     effects: str | Effect | Iterable[str | Effect] = (),
     **options: Unpack[BuildOptions],
@@ -61,6 +62,8 @@ def build(
         Show the stages on standard error.
     force : bool, default False
         Replace the file if it exists.
+    strict : bool, default False
+        Raise a DataError at the first warning, and write nothing.
     method : {"auto", "quaas", "meuwissen-luo"}, default "auto"
         How F is computed. "auto" takes the cheaper of the sires' columns of A and a table of the animals that still
         have offspring to come. The two textbook methods are slow on large pedigrees.
@@ -111,12 +114,14 @@ def build(
         effects=[effect._effect if isinstance(effect, Effect) else effect for effect in listed],
         effect_options=of_effects,
     )
-    return Store(building.build_store(request, path, resources, force))
+    with notes.strictly(strict):
+        return Store(building.build_store(request, path, resources, force))
 
 
 class _UpdateOptions(ReadOptions, Resources, total=False):
     undo: bool
     force: bool
+    strict: bool
 
 
 @overload
@@ -139,6 +144,7 @@ def update(
     undo: bool = False,
     dry_run: bool = False,
     force: bool = False,
+    strict: bool = False,
     memory: Size | None = None,
     threads: int | None = None,
     scheduler: Scheduler = None,
@@ -162,6 +168,8 @@ def update(
         Change nothing, and return what would change.
     force : bool, default False
         Accept a source that does not look like a pedigree of this store.
+    strict : bool, default False
+        Raise a DataError at the first warning, and change nothing.
     memory : str or number, optional
         The most memory to use, such as "2GB". By default half of what the process is allowed.
     threads : int, optional
@@ -207,4 +215,7 @@ def update(
         raise UsageError(f"an update needs a pedigree with the new and corrected rows, or {option('undo', True)}")
     resources = Resources(memory=memory, threads=threads, scheduler=scheduler, scratch=scratch, progress=progress)
     request = Request(None if source is None else _unwrapped(source), options, force)
-    return preview_update(store, request, resources) if dry_run else Store(update_store(store, request, resources))
+    with notes.strictly(strict):
+        if dry_run:
+            return preview_update(store, request, resources)
+        return Store(update_store(store, request, resources))

@@ -6,7 +6,7 @@ from typing import IO, TYPE_CHECKING, Literal, Unpack
 
 import numpy as np
 
-from ainvstore import catalogue
+from ainvstore import catalogue, notes
 from ainvstore.api.sources import PedigreeSource, animals
 from ainvstore.api.store import Store
 from ainvstore.api.view import View, frozen
@@ -188,6 +188,8 @@ class Evaluation:
     def _write(self, path: PathName, solutions: PathName | None, spreadsheet_safe: bool) -> None:
         from ainvstore.exports.lines import Lines
 
+        if notes.warnings_may_raise() and not spreadsheet_safe:
+            self._foresee_formulas(with_solutions=solutions is not None)
         csv = Lines(",", spreadsheet_safe)
         with output(path) as out:
             self._write_breeding_values(out, csv)
@@ -195,6 +197,16 @@ class Evaluation:
             with output(solutions) as out:
                 self._write_solutions(out, csv)
         csv.finish()
+
+    def _foresee_formulas(self, with_solutions: bool) -> None:
+        from ainvstore.exports.formulas import foresee
+
+        texts = [labels.encode(self.traits), self._labels]
+        if with_solutions:
+            texts.append(labels.encode([*self.fixed, *self._random]))
+            texts.extend(labels.encode(levels) for levels, _ in self.fixed.values())
+            texts.extend(levels for levels, _ in self._random.values())
+        foresee(texts)
 
     def _write_breeding_values(self, out: IO[bytes], csv: "Lines") -> None:
         names = ["id", *self.traits]
@@ -263,6 +275,7 @@ def blup(
     memory: Size | None = None,
     threads: int | None = None,
     progress: bool = False,
+    strict: bool = False,
     **options: Unpack[FileOptions],
 ) -> Evaluation:
     """Predict breeding values by solving Henderson's mixed model equations.
@@ -315,6 +328,8 @@ def blup(
         The number of threads; by default one for each core.
     progress : bool, default False
         Show the stages on standard error.
+    strict : bool, default False
+        Raise a DataError at the first warning.
     {file options}
 
     Returns
@@ -365,22 +380,23 @@ def blup(
             'blup needs a trait, the solver "pcg" or "direct", a tolerance between 0 and 1, '
             'and "." or "," as the decimal mark'
         )
-    var_effects = var_effects or {}
-    variances = read_variances(columns.traits, var_animal, var_residual, var_effects, var_permanent)
-    settings = Settings(
-        reduced=reduced,
-        direct=solver == "direct",
-        reliability=reliability,
-        tolerance=tolerance,
-        max_iterations=max_iterations,
-        memory=memory,
-        threads=threads,
-    )
-    budget = settings.budget()
-    source = animals(store)
-    effects = EffectStore(source._open, source._lower) if isinstance(source, Store) else None
-    with source._view() as view, Workspace(budget, progress=Progress(progress)) as space:
-        view.space = space
-        results = evaluate(view, effects, RecordSource(records, columns, decimal, options), variances, settings)
-        read = inputs(records, var_animal, var_residual, var_permanent, *var_effects.values())
-        return Evaluation(view, columns.traits, results, (*view.coded.origin.files, *read))
+    with notes.strictly(strict):
+        var_effects = var_effects or {}
+        variances = read_variances(columns.traits, var_animal, var_residual, var_effects, var_permanent)
+        settings = Settings(
+            reduced=reduced,
+            direct=solver == "direct",
+            reliability=reliability,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            memory=memory,
+            threads=threads,
+        )
+        budget = settings.budget()
+        source = animals(store)
+        effects = EffectStore(source._open, source._lower) if isinstance(source, Store) else None
+        with source._view() as view, Workspace(budget, progress=Progress(progress)) as space:
+            view.space = space
+            results = evaluate(view, effects, RecordSource(records, columns, decimal, options), variances, settings)
+            read = inputs(records, var_animal, var_residual, var_permanent, *var_effects.values())
+            return Evaluation(view, columns.traits, results, (*view.coded.origin.files, *read))

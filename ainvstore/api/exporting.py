@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from ainvstore import notes
 from ainvstore.catalogue import ADDITIVE
 from ainvstore.options import Id, Size, TableSource
 from ainvstore.paths import PathName
@@ -15,6 +16,7 @@ def export(
     effect: str = ADDITIVE,
     numbering: TableSource | Mapping[Id, int] | None = None,
     spreadsheet_safe: bool = False,
+    strict: bool = False,
     memory: Size | None = None,
     scratch: PathName | None = None,
 ) -> None:
@@ -36,6 +38,8 @@ def export(
         The levels' numbers: their IDs, or a table of ID and number, or a RENUMF90 pedigree. By default the rows.
     spreadsheet_safe : bool, default False
         Put an apostrophe before IDs that a spreadsheet would run as a formula.
+    strict : bool, default False
+        Raise a DataError at the first warning, and write nothing.
     memory : str or number, optional
         The most memory to use, such as "2GB". By default half of what the process is allowed.
     scratch : path, optional
@@ -59,8 +63,12 @@ def export(
     ['id,inbreeding', 'bull,0', 'cow,0', 'calf,0']
     """
     from ainvstore.exports.formats import export_store
+    from ainvstore.exports.formulas import foresee_in_export
 
-    export_store(store, path, format, effect, numbering, spreadsheet_safe, memory, scratch)
+    with notes.strictly(strict):
+        if notes.warnings_may_raise() and not spreadsheet_safe:
+            foresee_in_export(store, path, format, effect)
+        export_store(store, path, format, effect, numbering, spreadsheet_safe, memory, scratch)
 
 
 def report(store: PathName, path: PathName, *, memory: Size | None = None, scratch: PathName | None = None) -> None:

@@ -7,7 +7,7 @@ from typing import Any, get_args
 import click
 
 import ainvstore
-from ainvstore import catalogue
+from ainvstore import catalogue, notes
 from ainvstore.cli import options, summaries
 from ainvstore.cli.options import FILE, FOLDER
 from ainvstore.exports.names import FORMATS
@@ -61,6 +61,7 @@ def _effect(text: str) -> "str | ainvstore.Effect":
     help=f"Also store {', '.join(entry.name for entry in catalogue.EFFECTS)}, or your own as NAME=FILE. Repeatable.",
 )
 @options.of_effects
+@options.strict
 @options.quiet
 def build(pedigree: str, output: str, effects: tuple[str, ...], quiet: bool, **chosen: Any) -> None:
     """Compute F and the inverse of A into a store.
@@ -78,13 +79,15 @@ def build(pedigree: str, output: str, effects: tuple[str, ...], quiet: bool, **c
 @options.memory
 @options.pedigree_file
 @options.structure
-def check(pedigree: str, as_json: bool, **chosen: Any) -> int:
+@click.option("--strict", is_flag=True, help="Exit with status 1 if there is a warning, too.")
+def check(pedigree: str, as_json: bool, strict: bool, **chosen: Any) -> int:
     """List every problem of a pedigree. The exit status is 1 if any is an error."""
     result = ainvstore.check(pedigree, **chosen)
     for note in result.notes:
         click.echo(note, err=True)
     click.echo(json.dumps(result.as_dict(), indent=2) if as_json else repr(result))
-    return 0 if result.ok else 1
+    has_passed = not result.problems if strict else result.ok
+    return 0 if has_passed else 1
 
 
 @cli.command(epilog=_example("ainvstore info herd.h5 --verify"))
@@ -93,12 +96,14 @@ def check(pedigree: str, as_json: bool, **chosen: Any) -> int:
 @click.option("--verify", is_flag=True, help="Test every checksum, and compute F, d and the inverses again to compare.")
 @options.memory
 @options.threads
-def info(store: str, as_json: bool, verify: bool, **resources: Any) -> None:
+@options.strict
+def info(store: str, as_json: bool, verify: bool, strict: bool, **resources: Any) -> None:
     """Describe a store."""
-    opened = ainvstore.open(store)
-    if verify:
-        opened.verify(progress=True, **resources)
-        click.echo("every checksum is right, and the results follow from the pedigree", err=True)
+    with notes.strictly(strict):
+        opened = ainvstore.open(store)
+        if verify:
+            opened.verify(progress=True, **resources)
+            click.echo("every checksum is right, and the results follow from the pedigree", err=True)
     click.echo(json.dumps(opened.info(), indent=2) if as_json else summaries.description(opened.info()))
 
 
@@ -112,6 +117,7 @@ def info(store: str, as_json: bool, verify: bool, **resources: Any) -> None:
 )
 @options.spreadsheet_safe
 @options.memory
+@options.strict
 def export(store: str, output: str, **chosen: Any) -> None:
     """Write F, an inverse or the coded pedigree for another program."""
     ainvstore.export(store, output, **chosen)
@@ -126,11 +132,18 @@ def export(store: str, output: str, **chosen: Any) -> None:
 @click.option("--inverse", is_flag=True, help="Write the inverse of that matrix.")
 @options.output
 @options.spreadsheet_safe
-def dense(store: str, output: str, **chosen: Any) -> None:
+@options.strict
+def dense(store: str, output: str, strict: bool, **chosen: Any) -> None:
     """Write a dense relationship matrix among chosen animals."""
     from ainvstore.api.dense import write_dense
 
-    write_dense(store, output, **chosen)
+    if not strict:
+        write_dense(store, output, **chosen)
+        return
+    from ainvstore.cli.holding import held_back
+
+    with notes.strictly(strict), held_back(output, store, chosen["listed"]) as draft:
+        write_dense(store, draft, **chosen)
 
 
 @cli.command(
@@ -147,6 +160,7 @@ def dense(store: str, output: str, **chosen: Any) -> None:
 @click.option("--force", is_flag=True, help="Accept a file that does not look like a pedigree of this store.")
 @options.resources
 @options.pedigree_file
+@options.strict
 @options.quiet
 def update(store: str, pedigree: str | None, dry_run: bool, quiet: bool, **chosen: Any) -> None:
     """Add animals to a store, and correct parents.
@@ -166,9 +180,11 @@ def update(store: str, pedigree: str | None, dry_run: bool, quiet: bool, **chose
 @click.argument("store", type=FILE)
 @options.output
 @options.memory
-def report(store: str, output: str, **chosen: Any) -> None:
+@options.strict
+def report(store: str, output: str, strict: bool, **chosen: Any) -> None:
     """Write an HTML page that describes a store."""
-    ainvstore.report(store, output, **chosen)
+    with notes.strictly(strict):
+        ainvstore.report(store, output, **chosen)
 
 
 @cli.command(
@@ -203,7 +219,10 @@ def report(store: str, output: str, **chosen: Any) -> None:
 @options.spreadsheet_safe
 @options.budget
 @options.threads
-def blup(store: str, records: str, output: str, solutions: str | None, spreadsheet_safe: bool, **chosen: Any) -> None:
+@options.strict
+def blup(
+    store: str, records: str, output: str, solutions: str | None, spreadsheet_safe: bool, strict: bool, **chosen: Any
+) -> None:
     """Predict breeding values from a store and records."""
     from ainvstore.api.evaluation import guard_outputs
     from ainvstore.outputs.guard import inputs
@@ -211,9 +230,10 @@ def blup(store: str, records: str, output: str, solutions: str | None, spreadshe
 
     var_effects = _named_variances(chosen.pop("var_effects"))
     variances = [chosen["var_animal"], chosen["var_residual"], chosen["var_permanent"], *var_effects.values()]
-    guard_outputs(output, solutions, [*files_behind(store), *inputs(records, *variances)])
-    result = ainvstore.blup(store, records, var_effects=var_effects, progress=True, **chosen)
-    result._write(output, solutions, spreadsheet_safe)
+    with notes.strictly(strict):
+        guard_outputs(output, solutions, [*files_behind(store), *inputs(records, *variances)])
+        result = ainvstore.blup(store, records, var_effects=var_effects, progress=True, **chosen)
+        result._write(output, solutions, spreadsheet_safe)
     click.echo(repr(result), err=True)
 
 

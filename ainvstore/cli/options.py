@@ -80,6 +80,7 @@ output = click.option(
     "-o", "--output", type=FILE, required=True, metavar="FILE", help='The file to write; "-" is standard output.'
 )
 spreadsheet_safe = click.option("--spreadsheet-safe", is_flag=True, help="Put ' before IDs that begin with = + - or @.")
+strict = click.option("--strict", is_flag=True, help="Make any warning an error, and then write nothing.")
 
 
 def memory(command: F) -> F:

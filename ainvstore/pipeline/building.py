@@ -1,7 +1,7 @@
 """From a pedigree to a store."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from ainvstore.coancestry.methods import check_method
 from ainvstore.effects import making
 from ainvstore.effects.additive import check_invertible
 from ainvstore.effects.factors import Levelled
-from ainvstore.errors import StoreError
+from ainvstore.errors import AinvstoreWarning, StoreError
 from ainvstore.options import ReadOptions, TableSource
 from ainvstore.outputs.guard import STORE, Output, Protected, guard
 from ainvstore.paths import PathName, file_digest, is_hdf5, is_plain_file
@@ -64,6 +64,12 @@ def _read(request: Request, space: Workspace, stack: ExitStack) -> tuple[Coded, 
         return steps.arrange(coded, options, space, findings), digest
 
 
+def _say_again(stage: Stage) -> None:
+    """A run that resumes warns as the first did, so that a strict one stops."""
+    for level, text in stage.facts.get("notes", ()):
+        notes.say(level, text)
+
+
 def _resumed_pedigree(request: Request, before: dict[str, Any], saved: Checkpoints) -> Stage | None:
     """Take up the sorted pedigree of an earlier run, if the digests of the files show that it is this one."""
     source = request.source
@@ -72,8 +78,7 @@ def _resumed_pedigree(request: Request, before: dict[str, Any], saved: Checkpoin
     stage = saved.load("pedigree") if before["sha256"] == file_digest(source) else None
     if stage is not None:
         notes.note("resuming: the pedigree is already read and sorted")
-        for level, text in before["notes"]:
-            notes.say(level, text)
+        _say_again(stage)
     return stage
 
 
@@ -100,7 +105,7 @@ def _pedigree_stage(request: Request, target: Path, saved: Checkpoints) -> Stage
             facts: dict[str, Any] = {
                 **_digests(request, coded, digest),
                 "request": described,
-                "notes": said[: provenance.MOST_NOTES],
+                "notes": said,
                 "name": coded.name,
                 "unit": coded.unit,
                 "added": coded.added,
@@ -115,11 +120,14 @@ def _inbreeding_stage(coded: Coded, method: str, saved: Checkpoints) -> tuple[Ve
     with saved.space.progress.stage("inbreeding"):
         stage = saved.load("inbreeding")
         if stage is None:
-            inbreeding, mendelian = inbreeding_and_variance(coded, saved.space, method)
-            stage = saved.save("inbreeding", {"inbreeding": inbreeding, "mendelian": mendelian}, Structure(), {})
+            with notes.record() as said:
+                inbreeding, mendelian = inbreeding_and_variance(coded, saved.space, method)
+            columns = {"inbreeding": inbreeding, "mendelian": mendelian}
+            stage = saved.save("inbreeding", columns, Structure(), {"notes": said})
             saved.clear("pedigree", "inbreeding")
         else:
             notes.note("resuming: inbreeding is already computed")
+            _say_again(stage)
         check_invertible(coded, stage.columns["mendelian"])
     return stage.columns["inbreeding"], stage.columns["mendelian"]
 
@@ -133,7 +141,7 @@ def _provenance(
         "options": facts["request"]["options"] | of_effects["options"],
         "source": Path(facts["name"]).name,
         "sha256": facts["sha256"],
-        "notes": facts["notes"],
+        "notes": facts["notes"][: provenance.MOST_NOTES],
         "files": facts["origin"]["files"] + history.describe_files(request.effect_files(), target),
         "reading": facts["origin"]["reading"],
     }
@@ -154,6 +162,18 @@ def _refuse_existing(target: Path, force: bool) -> None:
         raise StoreError(f"{target} exists; pass {option('force', True)} to replace it")
 
 
+@contextmanager
+def _checkpoints(space: Workspace) -> Iterator[Checkpoints]:
+    """A warning that Python raises is no interruption: the same run would stop at it again, so nothing is kept."""
+    saved = Checkpoints(space)
+    try:
+        yield saved
+    except AinvstoreWarning:
+        for facts in saved.folder.glob("*.json"):  # without these, the job removes its folder
+            facts.unlink()
+        raise
+
+
 def build_store(request: Request, path: PathName, resources: Resources, force: bool) -> Path:
     validate(request.options)
     check_method(request.method)
@@ -161,10 +181,9 @@ def build_store(request: Request, path: PathName, resources: Resources, force: b
     target = resolve_target(path)
     _guard_target(request, path)
     _refuse_existing(target, force)
-    with job(target, resources) as space:
+    with job(target, resources) as space, _checkpoints(space) as saved:
         _refuse_existing(target, force)  # another run may have ended while this one started
         load_libraries(space)
-        saved = Checkpoints(space)
         stage = _pedigree_stage(request, target, saved)
         coded = Coded(stage.columns, stage.facts["name"], stage.facts["unit"], stage.facts["added"], stage.structure)
         further = [effect for effect in request.effects if effect != ADDITIVE]
