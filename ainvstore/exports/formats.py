@@ -248,7 +248,8 @@ def export_store(
         guard.guard(outputs, [*reader.files(), *numbering_file])
         reader.warn_if_stale()
         levels = reader.levels(effect)
-        numbers = None if numbering is None else read_numbering(numbering, levels, space)
+        pedigree = reader.coded() if effect == ADDITIVE else None
+        numbers = None if numbering is None else read_numbering(numbering, levels, pedigree, space)
         export = _Export(reader, effect, numbers, Lines(",", spreadsheet_safe), space)
         with output(path) as out:
             getattr(export, format)(out)

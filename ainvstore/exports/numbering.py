@@ -7,9 +7,10 @@ import numpy as np
 
 from ainvstore import notes
 from ainvstore.errors import DataError
+from ainvstore.exports.renadd_groups import Renadd, number_groups
 from ainvstore.kernels import bits, keys
 from ainvstore.pedigree import labels
-from ainvstore.pedigree.coded import MOST_ANIMALS
+from ainvstore.pedigree.coded import MOST_ANIMALS, Coded
 from ainvstore.reading.column_roles import header_recogniser, is_renadd
 from ainvstore.spelling import option
 from ainvstore.tables.columns import plain_name, recogniser, whole
@@ -31,11 +32,13 @@ class _Columns(NamedTuple):
 
 
 _RENADD_COLUMNS = _Columns(id=9, number=0)
+_RENADD_PARENTS = {"sire": 1, "dam": 2}
 
 
 class _Part(NamedTuple):
     ids: Vector
     numbers: Vector
+    parents: dict[str, Vector]  # by role, from a renadd file
 
 
 def are_ids(numbering: object) -> bool:
@@ -43,23 +46,26 @@ def are_ids(numbering: object) -> bool:
     return isinstance(numbering, str) and numbering == "ids"
 
 
-def read_numbering(source: object, levels: Vector, space: Workspace) -> Array:
-    """Return each level's number, from 1. `source` is "ids", a table, or a dict from ID to number."""
+def read_numbering(source: object, levels: Vector, pedigree: Coded | None, space: Workspace) -> Array:
+    """Return each level's number, from 1. `source` is "ids", a table, or a dict from ID to number.
+
+    `pedigree` is given if the levels are its rows. Its groups are then looked for among a renadd file's parents.
+    """
     numbers = space.table(len(levels), np.int32, of=4)
     if are_ids(source):
         space.fill(numbers, lambda low, high: _integers(levels[low:high], f"{option('numbering', 'ids')} meets the ID"))
     else:
-        _fill_from_table(numbers, source, levels, space)
+        _fill_from_table(numbers, source, levels, pedigree, space)
     _refuse_shared_numbers(numbers, levels)
     return numbers
 
 
-def _integers(texts: Array, where: str) -> Array:
+def _integers(texts: Array, where: str, least: int = 1) -> Array:
     values = labels.keys_of(texts)
     values = np.where(values >= keys.REWRITTEN, values - keys.REWRITTEN, values)  # 3.0 will do for 3
-    wrong = texts[(values < 1) | (values > MOST_ANIMALS)]
+    wrong = texts[(values < least) | (values > MOST_ANIMALS)]
     if wrong.size:
-        raise DataError(f"{where} {wrong[0].decode()!r}, which is no whole number from 1 to {MOST_ANIMALS:,}")
+        raise DataError(f"{where} {wrong[0].decode()!r}, which is no whole number from {least} to {MOST_ANIMALS:,}")
     return values.astype(np.int32)
 
 
@@ -77,51 +83,71 @@ def _find_columns(table: Table) -> _Columns:
     return _Columns(id=0, number=1)
 
 
-def _read_parts(table: Table, space: Workspace) -> list[_Part]:
+def _read_parts(table: Table, parent_columns: Mapping[str, int], space: Workspace) -> list[_Part]:
+    columns = _find_columns(table)
     parts = []
-    for job in table.batches(_find_columns(table), space.chunk):
+    for job in table.batches([*columns, *parent_columns.values()], space.chunk):
         batch = whole(job(), table)
         ids = labels.column_labels(batch, 0)
         numbers = _integers(labels.column_labels(batch, 1), f"{table.name} has the number")
-        parts.append(_Part(space.save(ids), space.save(numbers)))
+        parents = {
+            role: space.save(_integers(labels.column_labels(batch, place), f"{table.name} has the {role}", least=0))
+            for place, role in enumerate(parent_columns, start=len(columns))
+        }
+        parts.append(_Part(space.save(ids), space.save(numbers), parents))
     return parts
 
 
-def _fill_from_table(numbers: Array, source: object, levels: Vector, space: Workspace) -> None:
+def _recognise_header(cells: Sequence[str]) -> int:
+    return header_recogniser({})(cells) + recogniser(_NUMBER_NAMES)(cells)
+
+
+def _fill_from_table(numbers: Array, source: object, levels: Vector, pedigree: Coded | None, space: Workspace) -> None:
     if isinstance(source, Mapping) and all(np.isscalar(value) for value in source.values()):
         source = {"id": list(source), "number": list(source.values())}
-    pedigree_names, number_names = header_recogniser({}), recogniser(_NUMBER_NAMES)
+    with open_table(source, Dialect(), _recognise_header, least=2, scratch=space.folder) as table:
+        parent_columns = _RENADD_PARENTS if pedigree is not None and is_renadd(table) else {}
+        parts = _read_parts(table, parent_columns, space)
+    parents = {role: space.table(len(levels), np.int32, of=4) for role in parent_columns}
 
-    def recognise(cells: Sequence[str]) -> int:
-        return pedigree_names(cells) + number_names(cells)
-
-    with open_table(source, Dialect(), recognise, least=2, scratch=space.folder) as table:
-        parts = _read_parts(table, space)
     totals = np.r_[0, np.cumsum([len(part.ids) for part in parts])]
     for low, high in batches(totals, _CHUNKS_AT_ONCE * space.chunk):
         ids = np.concatenate([part.ids[:] for part in parts[low:high]])
         given = np.concatenate([part.numbers[:] for part in parts[low:high]])
         rows = labels.find_rows(levels, ids, space, by_value=True)
         in_store = rows >= 0
-        ids, given, rows = ids[in_store], given[in_store], rows[in_store]
-        earlier = numbers[rows]
-        numbers[rows] = given
-        differs_here = numbers[rows] != given
-        differs_from_earlier = (earlier > 0) & (earlier != given)
-        repeated = ids[differs_here | differs_from_earlier]
-        if repeated.size:
-            raise DataError(f"{table.name} gives {repeated[0].decode()} more than one number")
-    _refuse_unnumbered(numbers, levels, table.name, space)
+        _assign(numbers, rows[in_store], given[in_store], ids[in_store], table.name)
+        for role, by_row in parents.items():
+            by_row[rows[in_store]] = np.concatenate([part.parents[role][:] for part in parts[low:high]])[in_store]
+
+    if pedigree is not None and parents:
+        # An animal that the file lacks would look like one that it puts in no group.
+        first_animal = pedigree.structure.first_animal
+        _refuse_unnumbered(numbers, levels, table.name, space, first_animal)
+        last_animal = max(int(part.numbers[:].max(initial=0)) for part in parts)
+        number_groups(numbers, pedigree, Renadd(table.name, last_animal, parents), space)
+    else:
+        _refuse_unnumbered(numbers, levels, table.name, space)
+
+
+def _assign(numbers: Array, rows: Array, given: Array, ids: Array, where: str) -> None:
+    earlier = numbers[rows]
+    numbers[rows] = given
+    differs_here = numbers[rows] != given
+    differs_from_earlier = (earlier > 0) & (earlier != given)
+    repeated = ids[differs_here | differs_from_earlier]
+    if repeated.size:
+        raise DataError(f"{where} gives {repeated[0].decode()} more than one number")
 
 
 def _names(levels: Vector, rows: Array) -> list[str]:
     return [levels[row : row + 1][0].decode() for row in rows]
 
 
-def _refuse_unnumbered(numbers: Array, levels: Vector, where: str, space: Workspace) -> None:
-    lost = sum(int(np.count_nonzero(part == 0)) for _, part in chunks(numbers, space.chunk))
+def _refuse_unnumbered(numbers: Array, levels: Vector, where: str, space: Workspace, first: int = 0) -> None:
+    lost = sum(int(np.count_nonzero(part == 0)) for _, part in chunks(numbers[first:], space.chunk))
     if lost:
-        names = _names(levels, np.flatnonzero(numbers == 0)[:_LEVELS_SHOWN])
+        names = _names(levels, first + np.flatnonzero(numbers[first:] == 0)[:_LEVELS_SHOWN])
         raise DataError(f"{where} has no number for {count(lost, 'level')} of the store: {some(names, lost)}")
 
 
