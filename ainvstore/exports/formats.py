@@ -3,8 +3,8 @@
 import os
 import zipfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import IO, TypeVar
+from dataclasses import dataclass, replace
+from typing import IO, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,7 @@ from ainvstore import notes
 from ainvstore.catalogue import ADDITIVE
 from ainvstore.effects.products import contributions
 from ainvstore.errors import DataError, UsageError
+from ainvstore.exports import solvers
 from ainvstore.exports.lines import Lines, arrow
 from ainvstore.exports.names import FORMATS, MATRICES, NUMBERED
 from ainvstore.exports.numbering import are_ids, read_numbering
@@ -155,12 +156,6 @@ class _Export:
 
         self.space.run("writing", lines, renumbered(self.matrix, self.numbers, self.space, mirrored=False), out.write)
 
-    def _require_every_number(self, format: str) -> None:
-        if self.size != len(self.levels):
-            raise DataError(
-                f"{format} needs the numbers 1 to {len(self.levels):,} without gaps, and these go up to {self.size:,}"
-            )
-
     def mtx(self, out: IO[bytes]) -> None:
         sizes = f"{self.size} {self.size} {len(self.matrix.values)}"
         out.write(f"%%MatrixMarket matrix coordinate real symmetric\n{sizes}\n".encode())
@@ -174,13 +169,20 @@ class _Export:
         self._numbered(out)
 
     def asreml(self, out: IO[bytes]) -> None:
-        self._require_every_number("ASReml")
+        if self.size != len(self.levels):
+            raise DataError(
+                f"ASReml needs the numbers 1 to {len(self.levels):,} without gaps, and these go up to {self.size:,}"
+            )
+        if self.effect == ADDITIVE:
+            groups = self.reader.coded().structure.groups
+            out.write(solvers.declaration_of_groups(self.matrix, self.number(np.arange(groups))))
         self._numbered(out)
 
     def wombat(self, out: IO[bytes]) -> None:
-        self._require_every_number("WOMBAT")
+        """The matrix has running numbers, which follow the order of the user's. The codes file links the two."""
+        running = None if self.numbers is None else solvers.running_numbers(self.numbers, self.space)
         out.write(f"{self.reader.log_det(self.effect)!r}\n".encode())
-        self._numbered(out, column_first=True)
+        replace(self, numbers=running)._numbered(out, column_first=True)
 
     def npz(self, out: IO[bytes]) -> None:
         """The members of scipy.sparse.save_npz, each streamed."""
@@ -210,13 +212,21 @@ def _save_joined(out: IO[bytes], parts: list[Vector]) -> None:
         out.write(as_bytes(part[:]))
 
 
-def _outputs(path: PathName, format: str) -> tuple[guard.Output, guard.Output | None]:
-    """Return the file to write, and the map that goes beside a numbered format."""
+class _Outputs(NamedTuple):
+    main: guard.Output
+    map: guard.Output | None = None  # beside a numbered format
+    codes: guard.Output | None = None  # beside WOMBAT's
+
+
+def _outputs(path: PathName, format: str) -> _Outputs:
     kind_of_text = guard.SOLVER_TEXT if format in NUMBERED else guard.CSV
     main = guard.Output(path, _FILE_KINDS.get(format, kind_of_text))
-    if format in NUMBERED and not is_stream(path):
-        return main, guard.Output(f"{os.fspath(path)}.map.csv", guard.CSV)
-    return main, None
+    if format not in NUMBERED or is_stream(path):
+        return _Outputs(main)
+    map_file = guard.Output(f"{os.fspath(path)}.map.csv", guard.CSV)
+    if format == "wombat":
+        return _Outputs(main, map_file, guard.Output(solvers.codes_path(path), guard.SOLVER_TEXT))
+    return _Outputs(main, map_file)
 
 
 def _check_options(format: str, effect: str, numbering: object, spreadsheet_safe: bool) -> None:
@@ -241,22 +251,30 @@ def export_store(
     scratch: PathName | None,
 ) -> None:
     _check_options(format, effect, numbering, spreadsheet_safe)
-    main, map_file = _outputs(path, format)
-    outputs = [main] if map_file is None else [main, map_file]
+    outputs = _outputs(path, format)
     numbering_file = () if are_ids(numbering) else guard.inputs(numbering)
     with open_reader(store) as reader, temporary(memory, scratch) as space:
-        guard.guard(outputs, [*reader.files(), *numbering_file])
+        guard.guard([file for file in outputs if file is not None], [*reader.files(), *numbering_file])
         reader.warn_if_stale()
         levels = reader.levels(effect)
         pedigree = reader.coded() if effect == ADDITIVE else None
         numbers = None if numbering is None else read_numbering(numbering, levels, pedigree, space)
         export = _Export(reader, effect, numbers, Lines(",", spreadsheet_safe), space)
+        if format == "wombat" and outputs.codes is None and export.size != len(levels):
+            raise DataError(
+                f"these numbers have gaps, so WOMBAT needs a codes file beside the matrix; "
+                f"write it to a file such as animal.gin, not to {os.fspath(path)}"
+            )
         with output(path) as out:
             getattr(export, format)(out)
-        if map_file is not None:
-            with output(map_file.path) as out:
+        if outputs.map is not None:
+            with output(outputs.map.path) as out:
                 export.map(out)
-            notes.note(f"the levels' numbers are in {map_file.path}")
+            notes.note(f"the levels' numbers are in {outputs.map.path}")
         elif format in NUMBERED:
             notes.note(f"{option('format', 'map')} gives the levels' numbers")
+        if outputs.codes is not None:
+            with output(outputs.codes.path) as out:
+                solvers.write_codes(out, numbers, len(levels), space)
+            notes.note(f"{outputs.codes.path} gives WOMBAT those numbers as the codes of your data file")
         export.csv.finish()
