@@ -71,6 +71,7 @@ class Checkpoints:
 
     def save(self, name: str, columns: Mapping[str, Vector], structure: Structure, facts: dict[str, Any]) -> Stage:
         path = self.folder / f"{name}.h5"
+        self.folder.mkdir(exist_ok=True)  # it goes with the last file that an earlier run had to leave in it
         with new_file(path) as file:
             schema.write_structure(file, structure)
             for column, vector in columns.items():
@@ -88,6 +89,6 @@ class Checkpoints:
         return stage
 
     def clear(self, *but: str) -> None:
-        for path in self.folder.iterdir():
+        for path in list(self.folder.glob("[!.]*")):  # a hidden name is how NFS keeps a removed file that is mapped
             if path.stem not in but:
                 path.unlink()

@@ -14,9 +14,11 @@ import h5py
 from ainvstore.outputs.writing import copy_permissions
 from ainvstore.paths import beside
 from ainvstore.store import schema
+from ainvstore.workspace.mapping import remove_file
 
 _FLUSH_SECONDS = 0.05  # between one flush and the next
 _COPY_BYTES = 1 << 30  # in one call to the system
+_LOCKING_VARIABLE = "HDF5_USE_FILE_LOCKING"  # it overrides what a program asks of HDF5
 
 
 def sync(path: Path) -> None:
@@ -45,12 +47,21 @@ def _flushing(path: Path) -> Iterator[None]:
         flushed.result()  # the system reports a failed write only once
 
 
+def _open_for_writing(path: Path, mode: str) -> h5py.File:
+    try:
+        return h5py.File(path, mode, libver=schema.LIBRARY, locking=False, rdcc_nbytes=0)
+    except OSError as error:
+        if _LOCKING_VARIABLE in os.environ and "unable to lock" in str(error):
+            raise OSError(f"the file system has no locks, and {_LOCKING_VARIABLE} asks for them; unset it") from None
+        raise
+
+
 @contextmanager
 def new_file(path: Path, mode: str = "x") -> Iterator[h5py.File]:
     """Create an HDF5 file, or change one. If the block fails, that error is the one raised, and the file is removed."""
     if mode == "x":
         path.unlink(missing_ok=True)
-    file = h5py.File(path, mode, libver=schema.LIBRARY, locking=False, rdcc_nbytes=0)
+    file = _open_for_writing(path, mode)
     try:
         yield file
         file.close()
@@ -59,7 +70,7 @@ def new_file(path: Path, mode: str = "x") -> Iterator[h5py.File]:
             os.truncate(path, 0)  # on a full disk, closing needs room
         with suppress(Exception):
             file.close()
-        path.unlink(missing_ok=True)
+        remove_file(path)
         if isinstance(error, RuntimeError) and "errno" in str(error):  # how h5py reports some failed writes
             cause = re.search(r"error message = '([^']+)", str(error))
             raise OSError(cause[1] if cause else str(error)) from None
@@ -100,4 +111,4 @@ def replacing(target: Path, extend: bool = False) -> Iterator[h5py.File]:
         with suppress(OSError):  # Windows cannot open a folder
             sync(target.parent)
     finally:
-        partial.unlink(missing_ok=True)
+        remove_file(partial)

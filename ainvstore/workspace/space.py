@@ -7,7 +7,7 @@ import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeVar
 
@@ -17,9 +17,10 @@ from numpy.typing import DTypeLike
 from ainvstore.errors import UsageError
 from ainvstore.workspace import runners
 from ainvstore.workspace.budget import Budget
+from ainvstore.workspace.mapping import drop_arrays_of, remove_file, remove_folder
 from ainvstore.workspace.progress import Progress
 from ainvstore.workspace.spill import Spill
-from ainvstore.workspace.vectors import Array, FileVector, Vector, Writable, as_bytes, reserve, spans
+from ainvstore.workspace.vectors import Array, FileVector, Vector, Writable, as_bytes, release_maps, reserve, spans
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -28,11 +29,6 @@ T = TypeVar("T")
 R = TypeVar("R")
 _USUAL_ROW_BYTES = 64  # rows that are longer come in smaller chunks
 _CLUSTER_WINDOW = 2  # tasks in flight for each core of a cluster
-
-
-def _remove(path: Path) -> None:
-    with suppress(OSError):  # Windows keeps a file that is mapped; it goes with its folder
-        path.unlink()
 
 
 class Workspace:
@@ -55,6 +51,7 @@ class Workspace:
         self.folder, self.kept, self.client = folder, kept, client
         self.progress = progress or Progress()
         self.in_memory = folder is None
+        self._folders = [place for place in (folder, kept) if place is not None]
         self._pool = ThreadPoolExecutor(self.budget.threads, "ainvstore")
         self._names = itertools.count()
         self._lock = threading.Lock()
@@ -62,8 +59,12 @@ class Workspace:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         self._pool.shutdown(cancel_futures=True)
+        for folder in self._folders:
+            release_maps(folder)
+            if error is not None:
+                drop_arrays_of(error, folder)
 
     def _path(self) -> Path:
         assert self.folder is not None
@@ -76,7 +77,7 @@ class Workspace:
             return np.zeros(length, dtype)
         vector = FileVector(self._path(), dtype, length)
         reserve(vector.path, length * vector.dtype.itemsize)
-        weakref.finalize(vector, _remove, vector.path)
+        weakref.finalize(vector, remove_file, vector.path)
         return vector
 
     def table(self, length: int, dtype: DTypeLike, of: int = 1) -> Array:
@@ -95,7 +96,7 @@ class Workspace:
             return Spill(dtype, buckets)
         path = self._path()
         spill = Spill(dtype, buckets, path)
-        weakref.finalize(spill, _remove, path)
+        weakref.finalize(spill, remove_file, path)
         return spill
 
     def spans(self, length: int, start: int = 0) -> list[tuple[int, int]]:
@@ -111,7 +112,7 @@ class Workspace:
             return array
         vector = FileVector(self._path(), np.dtype((array.dtype, array.shape[1:])), len(array))
         vector.path.write_bytes(as_bytes(array))
-        weakref.finalize(vector, _remove, vector.path)
+        weakref.finalize(vector, remove_file, vector.path)
         return vector
 
     def run(
@@ -182,8 +183,9 @@ def temporary(
 ) -> Iterator[Workspace]:
     """Yield a workspace on disk that leaves nothing behind."""
     budget = Budget.of(memory, threads)
-    with (
-        tempfile.TemporaryDirectory(prefix="ainvstore-", dir=scratch_folder(scratch), ignore_cleanup_errors=True) as at,
-        Workspace(budget, Path(at), progress=progress) as space,
-    ):
-        yield space
+    folder = Path(tempfile.mkdtemp(prefix="ainvstore-", dir=scratch_folder(scratch)))
+    try:
+        with Workspace(budget, folder, progress=progress) as space:
+            yield space
+    finally:
+        remove_folder(folder)

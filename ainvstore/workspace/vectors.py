@@ -2,6 +2,8 @@
 
 import mmap
 import os
+import threading
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from io import FileIO
@@ -10,6 +12,8 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+from ainvstore.workspace.mapping import map_file
 
 Array = NDArray[Any]
 
@@ -102,13 +106,27 @@ class FileVector:
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         if self.length == 0:
             return np.empty(0, self.dtype)
-        if self._mapped is None:
+        mapped = self._mapped
+        if mapped is None:
             skip = self.offset % mmap.ALLOCATIONGRANULARITY
-            with self.path.open("r+b") as file:
-                size = skip + self.length * self.dtype.itemsize
-                mapping = mmap.mmap(file.fileno(), size, offset=self.offset - skip)
-            self._mapped = np.ndarray(self.length, self.dtype, mapping, skip)
-        return self._mapped.copy() if copy else self._mapped
+            mapping = map_file(self.path, self.offset - skip, skip + self.length * self.dtype.itemsize)
+            mapped = self._mapped = np.ndarray(self.length, self.dtype, mapping, skip)
+            with _lock:
+                _mapped_vectors.add(self)
+        return mapped.copy() if copy else mapped
+
+
+_mapped_vectors: weakref.WeakSet[FileVector] = weakref.WeakSet()
+_lock = threading.Lock()
+
+
+def release_maps(folder: Path) -> None:
+    """Make the vectors of a folder let go of their maps. An array that is still in use keeps its own."""
+    with _lock:
+        vectors = list(_mapped_vectors)
+    for vector in vectors:
+        if vector.path.is_relative_to(folder):
+            vector._mapped = None
 
 
 @dataclass
