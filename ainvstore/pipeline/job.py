@@ -2,31 +2,28 @@
 
 import hashlib
 import os
-import shutil
-import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, TypedDict
+from typing import TypedDict
+from uuid import uuid4
 
 import numpy as np
 
-from ainvstore import notes
 from ainvstore.errors import AinvstoreError, ResourceError, StoreError, UsageError
 from ainvstore.kernels.text import count_lines
 from ainvstore.outputs.writing import is_stream
 from ainvstore.paths import beside
+from ainvstore.pipeline.cluster import Scheduler, cluster
+from ainvstore.pipeline.locking import sole_writer
 from ainvstore.spelling import option
 from ainvstore.workspace.budget import Budget
+from ainvstore.workspace.mapping import remove_file, remove_folder
 from ainvstore.workspace.progress import STARTING, Progress
+from ainvstore.workspace.remote import UnfitClusterError
 from ainvstore.workspace.space import Workspace, scratch_folder
 
-if TYPE_CHECKING:
-    from distributed import Client
-
-#: The address of a dask.distributed scheduler, or a client of one. None takes the active client, if there is one.
-Scheduler: TypeAlias = "str | Client | None"
-_PATIENCE = 15  # seconds for a scheduler to answer
+__all__ = ["Resources", "Scheduler", "job", "load_libraries", "resolve_target"]
 
 
 class Resources(TypedDict, total=False):
@@ -35,81 +32,6 @@ class Resources(TypedDict, total=False):
     scheduler: Scheduler
     scratch: str | os.PathLike[str] | None
     progress: bool
-
-
-@contextmanager
-def _lock(target: Path) -> Iterator[None]:
-    """Hold a lock that the system releases when the process dies."""
-    import filelock
-
-    path = beside(target, "lock")
-    while True:
-        lock = filelock.FileLock(path)
-        try:
-            lock.acquire(blocking=False)
-        except filelock.Timeout:
-            raise StoreError(f"another run is writing {target}; wait for it to end, or choose another path") from None
-        if path.exists():  # else the holder before removed it while this run was opening it
-            break
-        lock.release()
-    try:
-        yield
-    finally:
-        with suppress(OSError):  # Windows will not remove an open file, and filelock does it there
-            path.unlink()
-        lock.release()
-
-
-def _exists(path: str) -> bool:
-    return os.path.exists(path)
-
-
-def _connect(scheduler: Scheduler, stack: ExitStack) -> "Client | None":
-    import distributed
-
-    if scheduler is None:
-        try:
-            return distributed.default_client()
-        except ValueError:  # there is none
-            return None
-    if not isinstance(scheduler, str):
-        return scheduler
-    try:
-        return stack.enter_context(distributed.Client(scheduler, timeout=_PATIENCE, set_as_default=False))
-    except (OSError, ValueError) as error:
-        raise ResourceError(f"no dask scheduler answers at {scheduler} ({error})") from None
-
-
-def _require_workers(client: "Client", folder: Path) -> None:
-    if not client.nthreads():
-        notes.note("waiting for the cluster's first worker")
-        client.wait_for_workers(1)
-    mark = folder / "shared"
-    mark.touch()
-    if not client.submit(_exists, str(mark), pure=False).result():
-        raise ResourceError(
-            f"the workers cannot see {folder}; give {option('scratch')} a folder that all machines share"
-        )
-
-
-@contextmanager
-def _cluster(scheduler: Scheduler, folder: Path) -> Iterator["Client | None"]:
-    """Yield a client for `scheduler`, or the active client, or None."""
-    if scheduler is None and "distributed" not in sys.modules:
-        yield None
-        return
-    try:
-        import distributed
-    except ImportError:
-        raise UsageError(f"{option('scheduler')} needs dask.distributed: pip install distributed") from None
-    with ExitStack() as stack:
-        client = _connect(scheduler, stack)
-        if client is not None:
-            _require_workers(client, folder)
-        try:
-            yield client
-        except (distributed.KilledWorker, distributed.CancelledError) as error:
-            raise ConnectionError(f"the cluster lost a task: {error}") from None
 
 
 def load_libraries(space: Workspace) -> None:
@@ -136,10 +58,12 @@ def resolve_target(path: str | os.PathLike[str]) -> Path:
 @contextmanager
 def _folders(target: Path, work: Path) -> Iterator[tuple[Path, Path]]:
     """Yield an empty folder for temporary files, and one for checkpoints that may hold an earlier run's."""
-    temporary, kept = work / "temporary", work / "kept"
+    # The name is new each time, because the vectors of an earlier run remove their files whenever they are dropped.
+    temporary, kept = work / f"temporary-{uuid4().hex[:8]}", work / "kept"
     resumable = False
     try:
-        shutil.rmtree(temporary, ignore_errors=True)
+        for earlier in list(work.glob("temporary*")):
+            remove_folder(earlier)
         beside(target, "partial").unlink(missing_ok=True)
         for folder in (temporary, kept):
             folder.mkdir(parents=True, exist_ok=True)
@@ -148,24 +72,26 @@ def _folders(target: Path, work: Path) -> Iterator[tuple[Path, Path]]:
         resumable = not isinstance(error, AinvstoreError) and kept.is_dir() and any(kept.glob("*.json"))
         raise
     finally:
-        beside(target, "partial").unlink(missing_ok=True)
-        shutil.rmtree(temporary if resumable else work, ignore_errors=True)
+        remove_file(beside(target, "partial"))
+        remove_folder(temporary if resumable else work)
 
 
 @contextmanager
 def job(target: Path, resources: Resources) -> Iterator[Workspace]:
-    """Yield a workspace on disk. Its checkpoints outlive an interruption or a failing disk, and nothing else."""
+    """Yield a workspace on disk. Its checkpoints outlive an interruption, a failing disk or a failing cluster."""
     budget = Budget.of(resources.get("memory"), resources.get("threads"))
     work = _work_folder(target, scratch_folder(resources.get("scratch")))
     progress = Progress(resources.get("progress", False))
     try:
         with (
-            _lock(target),
+            sole_writer(target),
             _folders(target, work) as (temporary, kept),
-            _cluster(resources.get("scheduler"), temporary) as client,
+            cluster(resources.get("scheduler"), temporary) as client,
             Workspace(budget, temporary, kept=kept, client=client, progress=progress) as space,
         ):
             yield space
+    except UnfitClusterError as error:
+        raise ResourceError(str(error)) from None
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise StoreError(

@@ -1,12 +1,15 @@
 """Three ways to run a stream of tasks. Each hands results to one sink, in order, with few in flight."""
 
 import contextvars
+import pickle
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 from uuid import uuid4
+
+from ainvstore.workspace.remote import UnfitClusterError, sealed
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -53,7 +56,15 @@ def on_cluster(
     """Tasks only read files and return arrays, so the scheduler may run one again when its worker dies."""
     function = work.func if isinstance(work, partial) else work
     name = function.__name__
-    _windowed(lambda item: client.submit(partial(work, item), key=_key(name), pure=False), items, sink, window)
+
+    def submit(item: T) -> Future[R]:
+        future: Future[R] = client.submit(pickle.loads, sealed(partial(work, item)), key=_key(name), pure=False)
+        return future
+
+    try:
+        _windowed(submit, items, sink, window)
+    except ImportError as error:
+        raise UnfitClusterError(f"a worker lacks a part of ainvstore, or a library that it needs: {error}") from None
 
 
 def _key(name: str) -> str:
