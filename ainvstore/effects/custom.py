@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ainvstore.effects.factors import CsrFactors, Levelled
+from ainvstore.effects.factors import SMALLEST_INVERTIBLE, CsrFactors, Levelled
 from ainvstore.errors import DataError, UsageError
 from ainvstore.kernels.hashing import index_labels
 from ainvstore.options import Id, TableSource
@@ -22,7 +22,6 @@ from ainvstore.workspace.vectors import Array
 if TYPE_CHECKING:
     from scipy import sparse
 
-_SMALLEST_VARIANCE = 1e-300  # whose inverse is still finite
 _COLUMNS = ("level", "parent", "weight", "variance")
 
 
@@ -34,7 +33,7 @@ def _check(name: str, levels: Array, b: "sparse.csr_array", variance: Array) -> 
     unfit = np.flatnonzero((first_alike != np.arange(len(levels))) | (levels == b""))
     if unfit.size:
         raise DataError(f"effect {name}: {level(unfit[0])} repeats an earlier name, or has none")
-    unfit = np.flatnonzero(~(np.isfinite(variance) & (variance > _SMALLEST_VARIANCE)))
+    unfit = np.flatnonzero(~(np.isfinite(variance) & (variance > SMALLEST_INVERTIBLE)))
     if unfit.size:
         raise DataError(f"effect {name}: d of {level(unfit[0])} is {variance[unfit[0]]}, and must be positive")
     cells = b.tocoo()

@@ -14,6 +14,7 @@ from ainvstore.workspace.sparse import Csr, Rows
 from ainvstore.workspace.vectors import Vector, chunks, spans
 
 SMALLEST_VARIANCE = 5e-16  # the rounding error of a relationship near 2
+SMALLEST_INVERTIBLE = 1e-300  # a variance whose inverse is still finite
 _DOUBTFUL_VARIANCE = 1e-9
 SUM_BLOCK = 1 << 16  # rows that are summed together; fixed, so that sums do not depend on the budget
 
@@ -27,8 +28,8 @@ class Factors(ABC):
     """B and d. A level whose d is 0 is fixed, like a group: it adds nothing to the inverse."""
 
     variance: Vector
-    #: No row of B has more than two entries.
-    narrow = True
+    #: A promise that no row of B has more than two entries, which makes assembly quicker.
+    narrow = False
 
     def __len__(self) -> int:
         return len(self.variance)
@@ -45,7 +46,6 @@ class Factors(ABC):
 class CsrFactors(Factors):
     b: Csr
     variance: Vector
-    narrow = False
 
     def rows(self, low: int, high: int) -> Rows:
         return self.b.rows(low, high)

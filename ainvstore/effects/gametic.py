@@ -26,6 +26,7 @@ class GameticFactors(Factors):
     parent: Vector  # the parent's paternal gamete, or −1
     share: Vector | None  # None where it is always ½
     variance: Vector
+    narrow = True
 
     def rows(self, low: int, high: int) -> Rows:
         share = np.empty(0) if self.share is None else self.share[low:high]

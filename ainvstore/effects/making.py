@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ainvstore import catalogue
+from ainvstore.effects.checking import checked
 from ainvstore.effects.factors import Levelled
 from ainvstore.effects.maker import Maker
 from ainvstore.entries import EffectEntry
@@ -67,7 +68,7 @@ def prepare(
 ) -> Callable[[Vector, Vector], Levelled]:
     """Refuse now what cannot be done, and return the function that makes the effect from F and d."""
     if not isinstance(effect, str):
-        return lambda *_: effect
+        return lambda *_: checked(effect, space)
     entry = catalogue.effect(effect)
     assert entry is not None
     require_plain(effect, coded)
@@ -78,7 +79,7 @@ def prepare(
 
     def make(inbreeding: Vector, mendelian: Vector) -> Levelled:
         with space.progress.stage(effect):
-            return maker.make(inbreeding, mendelian)
+            return checked(maker.make(inbreeding, mendelian), space)
 
     return make
 
