@@ -8,12 +8,13 @@ from ainvstore import catalogue
 from ainvstore.effects.checking import checked
 from ainvstore.effects.factors import Levelled
 from ainvstore.effects.maker import Maker
-from ainvstore.entries import EffectEntry
+from ainvstore.entries import EffectEntry, Option
 from ainvstore.errors import UsageError
 from ainvstore.pedigree.coded import Coded
 from ainvstore.reading.option_checks import check_values, given
-from ainvstore.spelling import option
+from ainvstore.spelling import Caller, _caller, option
 from ainvstore.variants.applying import names_that_change_a
+from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector
 
@@ -24,9 +25,8 @@ def _check_name(effect: str | Levelled) -> None:
     known = catalogue.effect_names()
     if isinstance(effect, str):
         if effect not in known:
-            raise UsageError(
-                f"there is no effect {effect!r}; the effects are {', '.join(known)}, or NAME=FILE for your own"
-            )
+            own = ", or NAME=FILE for your own" if _caller.get() is Caller.COMMAND_LINE else ""
+            raise UsageError(f"there is no effect {effect!r}; the effects are {', '.join(known)}{own}")
     elif effect.name in (*known, "permanent") or not _OWN_NAME.fullmatch(effect.name):
         raise UsageError(f"an effect of your own needs a new name of letters, digits, - and _, not {effect.name!r}")
 
@@ -44,8 +44,12 @@ def check_request(effects: Sequence[str | Levelled], options: Mapping[str, objec
     for entry in catalogue.EFFECTS:
         for own in entry.options:
             is_needed = entry.name in names and own.default is None and not own.columns
-            if (is_needed and own.name not in present) or own.name in present - taken:
-                raise UsageError(f"the effect {entry.name} and {option(own.name)} go together")
+            if is_needed and own.name not in present:
+                raise UsageError(f"the effect {entry.name} needs a value: add {option(own.name)}. {own.help}")
+            if own.name in present - taken:
+                raise UsageError(
+                    f"{option(own.name)} is for the effect {entry.name}: ask for that effect, or leave the option out"
+                )
 
 
 def require_plain(name: str, coded: Coded) -> None:
@@ -56,11 +60,21 @@ def require_plain(name: str, coded: Coded) -> None:
         )
 
 
+def _how_to_read(own: Option) -> str:
+    """Say where an option that names columns is given. It has no value here, since only the user knows the names."""
+    readers = {
+        Caller.COMMAND_LINE: "when you build from the pedigree's file",
+        Caller.PYTHON: "in read_pedigree(...), or in build(...) from the pedigree's file",
+        Caller.R: "in readPedigree(...), or in buildStore(...) from the pedigree's file",
+    }
+    return f"name {'them' if len(own.columns) > 1 else 'it'} with {option(own.name)} {readers[_caller.get()]}"
+
+
 def _require_columns(entry: EffectEntry, coded: Coded) -> None:
     for own in entry.options:
         if any(column.name not in coded.columns for column in own.columns):
-            needed = option(own.name, own.metavar)
-            raise UsageError(f"the effect {entry.name} needs {needed} when the pedigree is read. {own.help}")
+            needed = count(len(own.columns), "further column")
+            raise UsageError(f"the effect {entry.name} needs {needed}: {_how_to_read(own)}. {own.help}")
 
 
 def prepare(

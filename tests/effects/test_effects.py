@@ -195,3 +195,24 @@ def test_what_cannot_fit_is_refused_with_the_estimate(tmp_path):
     columns = table(*(p - 1 for p in make_pedigree.parents("dairy", 40_000, np.arange(1, 40_001))))
     with pytest.raises(ainvstore.ResourceError, match=r"needs about [\d,]+ levels .* memory=.\d+MB"):
         ainvstore.build(columns, tmp_path / "s.h5", effects="dominance", memory="256MB")
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("epistasis", {}, "the effects are additive, [a-z, -]+$"),
+        ("marked-qtl", {}, "the effect marked-qtl needs a value: add `recombination=`"),
+        ("gametic", {"recombination": 0.1}, "`recombination=` is for the effect marked-qtl: ask for that effect"),
+        ("marked-qtl", {"recombination": 0.1}, r"2 further columns: name them with `marker_origin=` in read_pedigree"),
+    ],
+)
+def test_a_wrong_request_says_what_to_add(name, options, message):
+    with pytest.raises(ainvstore.UsageError, match=message):
+        ainvstore.get_effect(table(*random_parents(0, 5)), name, **options)
+
+
+def test_the_command_line_is_told_what_to_add_in_its_own_words(cli, tmp_path):
+    (tmp_path / "p.csv").write_text("id,sire,dam\nx,0,0\ny,x,0\n")
+    build = ["build", "p.csv", "-o", "s.h5", "--effect"]
+    assert "or NAME=FILE for your own" in cli(*build, "epistasis", status=2).err
+    assert "with --marker-origin when you build" in cli(*build, "marked-qtl", "--recombination", 0.1, status=2).err
