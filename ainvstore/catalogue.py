@@ -4,6 +4,8 @@ The command line, Python, R, the store, pruning and `update` all learn of them h
 through adding one.
 """
 
+from dataclasses import replace
+
 from ainvstore.entries import LABEL, ROW, Column, EffectEntry, Kind, Option, Table, VariantEntry
 
 ADDITIVE = "additive"
@@ -109,7 +111,7 @@ EFFECTS = [
                 "marker_origin",
                 Kind.COLUMNS,
                 "SIRE,DAM",
-                "The columns that say which marker allele each parent passed on.",
+                "The columns that say which marker allele the sire and the dam passed on.",
                 columns=(
                     Column("sire_origin", "i1", _AN_ORIGIN, most=2, words=_ORIGINS),
                     Column("dam_origin", "i1", _AN_ORIGIN, most=2, words=_ORIGINS),
@@ -131,10 +133,19 @@ EFFECTS = [
 ]
 
 
+def _options_of_effects() -> list[Option]:
+    """Return every effect's options. Help lists them apart from their effects, so each says whose it is."""
+    return [
+        replace(option, help=f"{option.help} For the effect {entry.name}.")
+        for entry in EFFECTS
+        for option in entry.options
+    ]
+
+
 def structure_options() -> list[Option]:
     """Return the options of reading that change the pedigree: pruning, the variants, and the effects' columns."""
     of_variants = [option for entry in VARIANTS for option in entry.options]
-    of_effects = [option for entry in EFFECTS for option in entry.options if option.columns]
+    of_effects = [option for option in _options_of_effects() if option.columns]
     return [*PRUNING_OPTIONS, *of_variants, *of_effects]
 
 
@@ -144,7 +155,7 @@ def read_options() -> list[Option]:
 
 def effect_options() -> list[Option]:
     """Return the options that are given with an effect, and not when the pedigree is read."""
-    return [option for entry in EFFECTS for option in entry.options if not option.columns]
+    return [option for option in _options_of_effects() if not option.columns]
 
 
 def columns() -> list[Column]:

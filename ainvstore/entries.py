@@ -1,5 +1,7 @@
 """What an entry of `catalogue.py` can say. Like the catalogue, this loads no library, so that `--help` is quick."""
 
+import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
@@ -9,6 +11,16 @@ from typing import Any
 #: Types of a column or field beside NumPy's, such as "i2" and "f8".
 LABEL = "S"  # text, held as IDs are
 ROW = "row"  # a row of the pedigree, which follows that animal through sorting and pruning
+
+#: The largest number that a column of each type can hold.
+_LARGEST = {
+    "i1": 2**7 - 1,
+    "i2": 2**15 - 1,
+    "i4": 2**31 - 1,
+    "i8": 2**53 - 1,  # cells are read as floats, which tell no larger whole numbers apart
+    "f4": 3.4028234663852886e38,
+    "f8": sys.float_info.max,
+}
 
 
 class Kind(Enum):
@@ -39,14 +51,20 @@ class Kind(Enum):
 class Column:
     """A value for each animal, read from the pedigree's file. An empty cell is 0.
 
-    A number lies from 0 to `most`. With `words`, the cells are those words, in any case, and stand for their numbers.
+    `name` is its key in the pedigree, as `coded[name]`. `dtype` is LABEL, "i1", "i2", "i4", "i8", "f4" or "f8".
+    A number is never negative. It lies from 0 to `most`, which by default is the largest that the type holds.
+    With `words`, the cells are those words, in any case, and stand for their numbers.
     """
 
     name: str
     dtype: str
-    expected: str = ""  # ends the sentence "'x' is not ..."
-    most: float = 0
+    expected: str = "a number from 0 to the column's limit"  # ends the sentence "'x' is not ..."
+    most: float = math.inf
     words: Mapping[str, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.dtype in _LARGEST:
+            object.__setattr__(self, "most", min(self.most, _LARGEST[self.dtype]))  # the class is frozen
 
 
 @dataclass(frozen=True)

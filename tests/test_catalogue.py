@@ -114,3 +114,27 @@ def test_a_variant_is_read_pruned_stored_and_refused_by_an_update(monkeypatch, t
         ainvstore.read_pedigree(columns, **options | {"fading": 2})
     with pytest.raises(ainvstore.DataError, match="'10' is not a variance"):
         ainvstore.read_pedigree(columns | {"v": [10] * 20}, **options)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "large", "too_large"),
+    [("i1", 127, "128"), ("i2", 32767, "32768"), ("f4", 2.0**100, "1e39"), ("f8", 1e300, "1e999")],
+)
+def test_a_column_takes_what_its_type_holds_by_default(monkeypatch, tmp_path, dtype, large, too_large):
+    dose = Option("doses", Kind.COLUMNS, "COLUMN", "Doses.", columns=(Column("dose", dtype, "a dose"),))
+    entry = VariantEntry(name="dosed", code="ainvstore.variants.hooks:Variant", options=(dose,))
+    monkeypatch.setattr(catalogue, "VARIANTS", [*catalogue.VARIANTS, entry])
+    pedigree = {"id": ["a"], "sire": [None], "dam": [None]}
+    store = ainvstore.build(pedigree | {"x": [f"{large:.0f}"]}, tmp_path / "s.h5", doses="x")
+    with store._view() as view:
+        assert view.coded["dose"][:].tolist() == [large]
+    for cell in (too_large, "-1"):
+        with pytest.raises(ainvstore.DataError, match=f"'{cell}' is not a dose"):
+            ainvstore.read_pedigree(pedigree | {"x": [cell]}, doses="x")
+
+
+def test_the_help_of_an_effects_option_names_the_effect():
+    helps = {option.name: option.help for option in [*catalogue.read_options(), *catalogue.effect_options()]}
+    for entry in catalogue.EFFECTS:
+        for option in entry.options:
+            assert helps[option.name].endswith(f"For the effect {entry.name}.")
