@@ -12,7 +12,10 @@ from ainvstore.workspace.vectors import Vector
 
 
 class Amendment(Protocol):
-    """A change to B, which otherwise has ½ for each known parent. It is pickled for a cluster's workers."""
+    """A change to B, which otherwise has ½ for each known parent. It is pickled for a cluster's workers.
+
+    Nothing checks its rows, which must keep their types, with columns that ascend and lie below the diagonal.
+    """
 
     #: It leaves no row with more than two entries.
     narrow: bool
@@ -61,8 +64,9 @@ class Variant:
         return None
 
     def mendelian_variances(self, coded: Coded, variances: Vector, space: Workspace) -> Vector:
-        """Correct d where the recursion does not give it."""
+        """Correct d where the recursion does not give it. F is known by now, so `lineage` or `solve` must agree."""
         return variances
 
     def amendment(self, coded: Coded) -> Amendment | None:
+        """Return a change to B. F does not come from B, so `lineage` or `solve` must make the matching change."""
         return None
