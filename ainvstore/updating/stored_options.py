@@ -19,7 +19,7 @@ from ainvstore.tables.columns import find_column
 from ainvstore.tables.decoding import needs_code_page
 from ainvstore.tables.given import dialect, name_list
 from ainvstore.tables.opening import TableFile, as_table
-from ainvstore.tables.table import MISSING_CODES, Table
+from ainvstore.tables.table import CONVINCING, MISSING_CODES, Table
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, take
 
@@ -31,6 +31,8 @@ class _Fitting:
     """Tries the stored options one by one, each with those that the user gave or that have been found to fit.
 
     Each method that is named after an option returns the value to use, or None where the stored one does not fit.
+    The order of FORM_OPTIONS matters, since each trial uses what fitted before it: rows cannot be split without the
+    encoding and the separator, nor columns be found by name before the header is settled.
     """
 
     def __init__(self, source: TableFile | Table, given: ReadOptions, old: Coded, space: Workspace) -> None:
@@ -40,6 +42,7 @@ class _Fitting:
         self.doubts: list[str] = []
 
     def table(self, **tried: object) -> Table | None:
+        """Make a trial reading of the first rows, with the options so far and those `tried`. None means it failed."""
         options = cast(ReadOptions, self.options | tried)
         named = cast(ReadOptions, {"columns": self.old.origin.options.get("columns"), **options})
         try:
@@ -54,7 +57,9 @@ class _Fitting:
         """A file that is good UTF-8 is UTF-8: a code page would turn each of its IDs into another animal's."""
         if self.file is None or not self.file.is_text:
             return None
-        is_code_page = "a".encode(name) == b"a" and codecs.lookup(name).name != "utf-8"
+        # A code page writes ASCII as it is. UTF-16 and UTF-32 do not, and are never carried over to another file.
+        keeps_ascii = "a".encode(name) == b"a"
+        is_code_page = keeps_ascii and codecs.lookup(name).name != "utf-8"
         if not is_code_page:
             return None
         return name if needs_code_page(self.file.file) else None
@@ -85,6 +90,16 @@ class _Fitting:
         return any(cell.lower() in MISSING_CODES or is_animal(cell, self.old, self.space) for cell in cells if cell)
 
     def header(self, had_header: bool) -> bool | None:
+        """Return the stored choice if the file's first row bears it out, or None to leave the header to be guessed.
+
+        The store's file had                  The first row is   Result
+        no header                             Dan,Abe,Bea        False
+        no header                             id,sire,dam        None, since it is clearly a header
+        the header tag,pa,ma                  ma,pa,tag,born     True, since it has all of those names
+        the header tag,pa,ma                  id,sire,dam        None
+        a header whose names were not kept    tag,pa,ma          True
+        a header whose names were not kept    Dan,Abe,0          None, since it has a stored animal or an unknown one
+        """
         if self.file is None:
             return None
         table = self.table(header=True if had_header else None)
@@ -94,7 +109,8 @@ class _Fitting:
         stored = self.old.origin.columns
         if not had_header:
             recognise = header_recogniser({"columns": self.options.get("columns")})
-            is_header = recognise(names) > 1 and not self._holds_an_animal(names)
+            # The score counts which of animal, sire and dam have a heading. A name that the user gave is enough alone.
+            is_header = recognise(names) >= CONVINCING and not self._holds_an_animal(names)
             return None if is_header else False
         if stored is not None and stored.names is not None:
             return True if set(stored.names.values()) <= set(names) else None
@@ -109,6 +125,19 @@ class _Fitting:
         return names if set(names) <= set(table.names) and _positions(table, names) else None
 
     def columns(self, chosen: Names) -> list[str] | None:
+        """Return the columns of animal, sire and dam, or None to leave them to be found as in any file.
+
+        Stored names fit a file that has them all. Stored numbers give way to a header that says otherwise:
+
+        Stored      The store's header   This file's header   Result
+        tag,pa,ma   tag,pa,ma            ma,pa,tag            tag,pa,ma
+        tag,pa,ma   tag,pa,ma            id,sire,dam          None
+        2,3,4       n,tag,pa,ma          n,tag,pa,ma          2,3,4
+        2,3,4       n,tag,pa,ma          tag,pa,ma            tag,pa,ma, since those columns have moved
+        2,3,4       any                  none                 2,3,4, or None if the file has only three columns
+        2,3,4       n,tag,pa,ma          id,sire,dam,born     None, since the header names other columns
+        2,3,4       not kept             id,sire,dam,born     None, with a doubt: the user may have overruled it before
+        """
         table = self.table()
         names = name_list(chosen)
         if table is None:
@@ -146,7 +175,13 @@ class _Fitting:
         return codes
 
     def reads_better_in_the_usual_order(self) -> bool:
-        """Say whether the chosen columns replace both parents in every row, where 1,2,3 would only add animals."""
+        """Say whether the chosen columns replace both parents in every row, where 1,2,3 would only add animals.
+
+        Say the stored columns are 2,3,1 and the file has no header. The store has Bea, Rex and his son Abe. The row
+        `Dan,Abe,Bea` then gives Abe the parents Bea and Dan, though it more likely adds Dan: True, if all sampled rows
+        are like that. It is False if any begins with a stored animal (`Bea,Abe,0`), is about a new one (`Dan,Ed,Bea`),
+        or keeps a stored parent (`Dan,Abe,Rex`).
+        """
         table = self.table()
         if table is None or table.names is not None or not table.sample:
             return False
@@ -168,7 +203,7 @@ class _Fitting:
         if self.file is None or table is None:
             return
         names = table.names or []
-        guessed = "header" not in self.options and header_recogniser({})(names) < 2
+        guessed = "header" not in self.options and header_recogniser({})(names) < CONVINCING
         if guessed and any(is_animal(cell, self.old, self.space) for cell in names[: len(LINKS)]):
             self.options["header"] = False
             table = self.table() or table
