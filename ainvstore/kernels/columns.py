@@ -1,8 +1,17 @@
 """Relationships between mates, from their sires' columns of A (Colleau 2002), many sires at a time.
 
 With A = T D Tᵀ, a sire's column is a sweep up his ancestors, u = Tᵀ e, and a sweep down to his mates, v = T D u.
-A *block* of sires shares both sweeps, each sire in one *lane* of a table's rows. See kernels.matings for the *core*
-and for *links*.
+A *block* of sires shares both sweeps, each sire in one *lane* of a table's rows. Read docs/column-method.md first:
+it works through an example. kernels.jit explains @kernel, @phase and @helper, and kernels.machine `get` and `put`.
+
+The *core* is the sires and their ancestors, numbered from 1. A *link* names a parent, and its sign says how: a positive
+one is a core number, 0 is an unknown parent, and a negative one is −1 − row, for a dam outside the core.
+
+Both sweeps are made of blend(table, width, to, a, i, b, j), which sets row `to` to a × row i + b × row j in every lane.
+
+Three sizes count lanes. LANES (32) is the most sires in a block. WIDTH (4) is what one vector instruction takes.
+`width` is what a row of the table has just now: a multiple of WIDTH, and less than LANES if the block has fewer sires
+or the table is short of room.
 """
 
 from typing import NamedTuple
@@ -19,6 +28,7 @@ _AHEAD = 32  # how many steps ahead a loop asks for its memory
 
 # A *term* asks for A between a lane's sire and a linked animal, on behalf of one pair of the block.
 # It is one word, link << _LINK_SHIFT | pair << _PAIR_SHIFT | lane, whose part below the link is its *tag*.
+# A term is negative just when its link is, which means that its dam line goes on.
 _LINK_SHIFT = 32
 _PAIR_SHIFT = 8
 _TAG_MASK = (1 << _LINK_SHIFT) - 1
@@ -80,7 +90,8 @@ def _trace(bits: Array, parents: Array, found: Array) -> int:
     """Empty the set `bits` into `found` with all its ancestors, youngest first, and return their number.
 
     Parents have lower numbers, so one descending scan does it, with no stack and no sort. A row of `found` is an
-    animal and its two parents; a parent is negated where it was not in the set yet, so that this is its last use.
+    animal and its two parents; a parent is negated where it was not in the set yet, so that this is its last use
+    in a sweep down, which reads the list backwards. That sign is only a mark, and has nothing to do with a link's.
     """
     size = 0
     for word in range(len(bits) - 1, -1, -1):
@@ -194,6 +205,10 @@ def _sweep_down(core: CoreArrays, scratch: Scratch, width: int, n_above: int, n_
 
     Row 0 of the table is zero, and animals unrelated to every sire of the block share it. A row is used again
     after its animal's last offspring, which keeps most of the sweep in the processor's cache.
+
+    The free rows are the stack spare[:spares]. An animal pushes the rows of those parents whose last offspring it is,
+    and pops one for itself; if the stack is empty, it gets the row `unused`. It may so get a parent's row, which is
+    safe because `blend` reads each lane before it writes it.
     """
     share, variance, base = core.share, core.variance, core.base
     table, up, down, spare = scratch.table, scratch.up, scratch.down, scratch.spare
@@ -206,7 +221,8 @@ def _sweep_down(core: CoreArrays, scratch: Scratch, width: int, n_above: int, n_
             put(down, node, 0)
             continue
         # Free the rows of parents at their last use, and take a free row or else an unused one.
-        # Rows are written first and counted after, because these branches could not be predicted.
+        # Rows are written first and counted after, because these branches could not be predicted:
+        # a row that is written above the top of the stack is pushed only if `spares` then grows.
         put(spare, spares, sire_row)
         spares += (sire < 0) & (sire_row > 0)
         put(spare, spares, dam_row)
