@@ -1,16 +1,20 @@
-"""The charts of a report, as SVG. No text of the user's goes into them."""
+"""The charts of a report. No text of the user's goes into them.
+
+matplotlib's settings belong to the caller and to all its threads, so none is changed here, not even for a moment.
+"""
 
 import base64
 import io
+import re
+import threading
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from ainvstore.reporting.statistics import CLASSES, Statistics
@@ -21,13 +25,10 @@ _INCHES = (5.4, 3.2)
 _FEW_PERIODS = 60  # fewer than these are marked with dots
 _PALEST = 0.2  # cells in a square at the white end of the scale; below 1, so that a single cell shows
 _FEW_CELLS = 20  # in the fullest square, up to which the shades need no key
-_STYLE: Any = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "ainvstore",
-    "font.size": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-}
+_PATTERN_DPI = 200  # which gives each square of the pattern two pixels or more
+_RANDOM_NAME = re.compile(rb"(?<=[\"#][a-z])[0-9a-f]{10}(?=[\")])")  # of a marker or a clipping path in an SVG
+#: matplotlib's fonts and its parser of formulas are shared, and not safe in threads.
+_DRAWING = threading.Lock()
 
 
 def _spread(axes: Axes, found: Statistics) -> None:
@@ -56,6 +57,7 @@ def _completeness(axes: Axes, found: Statistics) -> None:
     right = axes.twinx()
     _by_period(right, found, 100 * found.sums.known_parents / 2, "parents known, %", _SECOND)
     right.set_ylim(0, 105)
+    right.spines["top"].set_visible(False)
     right.spines["right"].set_visible(True)
 
 
@@ -73,20 +75,42 @@ def _pattern(axes: Axes, found: Statistics, size: int) -> None:
         axes.figure.colorbar(image, label="non-zero cells in a square")
 
 
-def _data_url(chart: Callable[[Axes, Statistics], None], found: Statistics) -> str:
+def _figure(chart: Callable[[Axes, Statistics], None], found: Statistics) -> Figure:
     figure = Figure(figsize=_INCHES, layout="constrained")
-    chart(figure.subplots(), found)
-    svg = io.BytesIO()
-    figure.savefig(svg, format="svg", metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
+    axes = figure.subplots()
+    axes.spines[["top", "right"]].set_visible(False)
+    chart(axes, found)
+    for text in figure.findobj(Text):
+        text.set_usetex(False)  # to TeX, the % of a label would begin a comment
+    return figure
+
+
+def _data_url(kind: str, content: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _svg(figure: Figure) -> str:
+    """Number the parts that matplotlib names at random, so that one store always gives one page."""
+    out = io.BytesIO()
+    figure.savefig(out, format="svg", metadata={"Date": None})
+    numbers: dict[bytes, int] = {}
+    svg = _RANDOM_NAME.sub(lambda name: b"%d" % numbers.setdefault(name.group(), len(numbers)), out.getvalue())
+    return _data_url("svg+xml", svg)
+
+
+def _png(figure: Figure) -> str:
+    """For a chart of pixels, which in an SVG some settings would send to a file of their own."""
+    out = io.BytesIO()
+    figure.savefig(out, format="png", dpi=_PATTERN_DPI)
+    return _data_url("png", out.getvalue())
 
 
 def draw(found: Statistics, size: int) -> dict[str, str]:
     """Return each chart as a data URL. `size` is the number of rows of the inverse."""
-    with rc_context(_STYLE):
+    with _DRAWING:
         return {
-            "spread": _data_url(_spread, found),
-            "trend": _data_url(_trend, found),
-            "completeness": _data_url(_completeness, found),
-            "pattern": _data_url(partial(_pattern, size=size), found),
+            "spread": _svg(_figure(_spread, found)),
+            "trend": _svg(_figure(_trend, found)),
+            "completeness": _svg(_figure(_completeness, found)),
+            "pattern": _png(_figure(partial(_pattern, size=size), found)),
         }
