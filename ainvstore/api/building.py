@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any, Literal, Unpack, cast, overload
 
 from ainvstore import catalogue, notes
+from ainvstore.api.arguments import converting
 from ainvstore.api.effects import Effect
 from ainvstore.api.pedigree import Pedigree
 from ainvstore.api.sources import PedigreeSource
@@ -17,6 +18,7 @@ from ainvstore.pipeline import building
 from ainvstore.pipeline.job import Resources, Scheduler
 from ainvstore.reading.option_checks import given, refuse_unknown, split_off_effect_options
 from ainvstore.spelling import option
+from ainvstore.tables import values
 
 
 def _unwrapped(source: PedigreeSource) -> Coded | TableSource:
@@ -24,6 +26,7 @@ def _unwrapped(source: PedigreeSource) -> Coded | TableSource:
     return source._coded if isinstance(source, Pedigree) else cast(TableSource, source)
 
 
+@converting()
 @with_options
 def build(
     source: PedigreeSource,
@@ -54,8 +57,8 @@ def build(
         The most memory to use, such as "2GB". By default half of what the process is allowed.
     threads : int, optional
         By default all cores. The result does not depend on it.
-    scheduler : str or distributed.Client, optional
-        A dask cluster or its address. By default the active client, if there is one.
+    scheduler : str, distributed.Client or False, optional
+        A dask cluster or its address. By default the active client, if there is one; False takes none.
     scratch : path, optional
         The folder for temporary files.
     progress : bool, default False
@@ -104,14 +107,15 @@ def build(
     [0.0, 0.0, 0.0, 0.25]
     """
     resources = Resources(memory=memory, threads=threads, scheduler=scheduler, scratch=scratch, progress=progress)
-    listed = [effects] if isinstance(effects, str | Effect) else effects
     refuse_unknown(options, [*catalogue.read_options(), *catalogue.effect_options()])
     of_reading, of_effects = split_off_effect_options(options)
     request = building.Request(
         source=_unwrapped(source),
         options=of_reading,
         method=method,
-        effects=[effect._effect if isinstance(effect, Effect) else effect for effect in listed],
+        effects=[
+            effect._effect if isinstance(effect, Effect) else effect for effect in cast(Iterable[str | Effect], effects)
+        ],
         effect_options=of_effects,
     )
     with notes.strictly(strict):
@@ -136,6 +140,7 @@ def update(
 def update(
     store: PathName, source: PedigreeSource | None = None, *, dry_run: Literal[True], **options: Unpack[_UpdateOptions]
 ) -> dict[str, Any]: ...
+@converting(store=values.path)
 @with_options
 def update(
     store: PathName,
@@ -174,8 +179,8 @@ def update(
         The most memory to use, such as "2GB". By default half of what the process is allowed.
     threads : int, optional
         By default all cores. The result does not depend on it.
-    scheduler : str or distributed.Client, optional
-        A dask cluster or its address. By default the active client, if there is one.
+    scheduler : str, distributed.Client or False, optional
+        A dask cluster or its address. By default the active client, if there is one; False takes none.
     scratch : path, optional
         The folder for temporary files.
     progress : bool, default False

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 from ainvstore import notes
+from ainvstore.api.arguments import converting
 from ainvstore.errors import DataError
 from ainvstore.helptext import with_options
 from ainvstore.options import ReadOptions, Size, TableSource
@@ -13,6 +14,7 @@ from ainvstore.pedigree.problems import Findings, Problem
 from ainvstore.reading import steps
 from ainvstore.reading.likely_mistakes import find_doubts
 from ainvstore.store.reader import open_reader
+from ainvstore.tables import values
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace, temporary
 
@@ -106,6 +108,7 @@ def _in_words(findings: Findings, source: TableSource, animals: int) -> str:
     return "\n".join(filter(None, lines))
 
 
+@converting(source=values.table)
 @with_options
 def check(
     source: TableSource,

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ainvstore.api.arguments import converting
 from ainvstore.api.sources import PedigreeSource, animals, view_of
 from ainvstore.api.view import View
 from ainvstore.effects import making, products
@@ -20,14 +20,12 @@ from ainvstore.reading.id_lists import read_ids
 from ainvstore.tables.matrices import cholesky
 from ainvstore.workspace.vectors import Array, spans
 
-if TYPE_CHECKING:
-    pass
-
 DENSE_LIMIT = 10_000  # animals
 _MOST_DIGITS = 18
 _WRITTEN_TOGETHER = 1024  # rows
 
 
+@converting()
 def get_nonadditive(
     pedigree: PedigreeSource, kind: str = "D", ids: Iterable[Id] | None = None, *, inverse: bool = False
 ) -> Array:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ainvstore.api.aligning import Wanted, aligned_numbers, order_of_index
+from ainvstore.api.arguments import converting
 from ainvstore.api.sources import PedigreeSource, view_of
 from ainvstore.api.view import frozen
 from ainvstore.catalogue import ADDITIVE
@@ -16,6 +18,7 @@ from ainvstore.effects.factors import CsrFactors, Levelled
 from ainvstore.helptext import with_options
 from ainvstore.options import EffectOptions, Id, TableSource
 from ainvstore.pedigree import labels
+from ainvstore.tables import values
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Csr, Rows
@@ -23,6 +26,21 @@ from ainvstore.workspace.vectors import Array
 
 if TYPE_CHECKING:
     from scipy import sparse
+
+
+def _weights(b: Any, levels: Wanted) -> "Array | sparse.sparray":
+    matrix = b if values.is_sparse(b) else aligned_numbers(b, levels, "b")
+    if matrix.ndim != 2:
+        raise values.refusal("b", "a square matrix", b)
+    if values.has_index(b):
+        matrix = matrix[:, order_of_index(b.columns, levels, "the header of b")]
+    return matrix
+
+
+def _variances(d: object, levels: Wanted) -> Array:
+    found = aligned_numbers(d, levels, "d")
+    is_one_column = found.shape[1:] == (1,)
+    return found.ravel() if is_one_column else found
 
 
 class Effect:
@@ -37,7 +55,8 @@ class Effect:
     b : array_like or scipy.sparse array
         B, which is strictly lower triangular: the regression of each level on earlier ones.
     d : array_like
-        The variance that each level has of its own, above 0.
+        The variance that each level has of its own, above 0. Where the index of d, or the index or columns of b, hold
+        the levels, they may be in any order.
     name : str, default "custom"
         Its name in a store.
 
@@ -66,10 +85,12 @@ class Effect:
     <Effect custom: 2 levels>
     """
 
+    @converting()
     def __init__(
         self, levels: Iterable[Id], b: "ArrayLike | sparse.sparray", d: ArrayLike, name: str = "custom"
     ) -> None:
-        self._effect = custom.from_matrices(name, levels, b, d)
+        wanted = Wanted(labels.encode(levels), "the levels")
+        self._effect = custom.from_matrices(name, levels, _weights(b, wanted), _variances(d, wanted))
 
     @classmethod
     def _of(cls, effect: Levelled) -> "Effect":
@@ -78,6 +99,7 @@ class Effect:
         return made
 
     @classmethod
+    @converting(source=values.table)
     def read(cls, source: TableSource, name: str = "custom") -> "Effect":
         """Read an effect from a table with a row for each entry of B.
 
@@ -153,6 +175,7 @@ class Effect:
         return f"<Effect {self.name}: {count(len(self._effect.levels), 'level')}>"
 
 
+@converting()
 @with_options
 def get_effect(pedigree: PedigreeSource, name: str, **options: Unpack[EffectOptions]) -> Effect:
     """Return the levels, B and d of one of a pedigree's effects, parents first.

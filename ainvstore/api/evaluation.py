@@ -7,6 +7,8 @@ from typing import IO, TYPE_CHECKING, Literal, Unpack
 import numpy as np
 
 from ainvstore import catalogue, notes
+from ainvstore.api.arguments import converting
+from ainvstore.api.model_values import covariances, with_measurements
 from ainvstore.api.sources import PedigreeSource, animals
 from ainvstore.api.store import Store
 from ainvstore.api.view import View, frozen
@@ -15,7 +17,7 @@ from ainvstore.helptext import with_options
 from ainvstore.mme.evaluating import Results, Settings, evaluate
 from ainvstore.mme.random_effects import EffectStore
 from ainvstore.mme.records import Columns, RecordSource
-from ainvstore.mme.variances import Variance, read_variances
+from ainvstore.mme.variances import Variance
 from ainvstore.options import FileOptions, Names, Size, TableSource
 from ainvstore.outputs.guard import CSV, Output, Protected, guard, inputs
 from ainvstore.outputs.writing import output
@@ -151,6 +153,7 @@ class Evaluation:
         """
         return {name: (labels.decode(levels), values) for name, (levels, values) in self._random.items()}
 
+    @converting()
     def write(self, path: PathName, *, solutions: PathName | None = None, spreadsheet_safe: bool = False) -> None:
         """Write the breeding values as CSV.
 
@@ -253,6 +256,7 @@ def guard_outputs(path: PathName, solutions: PathName | None, protected: Iterabl
     guard([Output(name, CSV) for name in (path, solutions) if name is not None], protected)
 
 
+@converting()
 @with_options
 def blup(
     store: PedigreeSource,
@@ -301,7 +305,8 @@ def blup(
     factors : str or sequence of str, optional
         Columns of fixed classes. The factor with most levels takes the mean, and each other's first level is 0.
     covariates : str or sequence of str, optional
-        Columns of numbers on which the traits are regressed.
+        Columns of numbers on which the traits are regressed. In a table in memory, True is 1 and False is 0. Dates and
+        time differences are refused; turn them into days.
     var_permanent : float, matrix, str or path, optional
         Adds a permanent environment effect with this variance, as repeated records usually need.
     var_effects : dict, optional
@@ -382,7 +387,8 @@ def blup(
         )
     with notes.strictly(strict):
         var_effects = var_effects or {}
-        variances = read_variances(columns.traits, var_animal, var_residual, var_effects, var_permanent)
+        variances = covariances(columns.traits, var_animal, var_residual, var_effects, var_permanent)
+        records = with_measurements(records, columns)
         settings = Settings(
             reduced=reduced,
             direct=solver == "direct",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ainvstore.api.arguments import converting
 from ainvstore.api.sources import PedigreeSource, view_of
 from ainvstore.api.view import View
 from ainvstore.errors import ResourceError, UsageError
@@ -14,6 +15,7 @@ from ainvstore.kernels.classic import quaas_rounds
 from ainvstore.options import Id
 from ainvstore.pedigree import labels
 from ainvstore.spelling import option
+from ainvstore.tables import values
 from ainvstore.variants import applying
 from ainvstore.wording import aligned
 
@@ -61,6 +63,7 @@ def _require_small(view: View, what: str, most: int | None) -> None:
         raise UsageError(f"{what} are explained for a plain pedigree, and not with {variants[0]}")
 
 
+@converting()
 def explain_ainv(pedigree: PedigreeSource) -> Explanation:
     """List what each animal adds to the lower triangle of A⁻¹.
 
@@ -107,6 +110,7 @@ def explain_ainv(pedigree: PedigreeSource) -> Explanation:
     return _explanation(text, "animal d row column adds", rows)
 
 
+@converting()
 def explain_quaas(pedigree: PedigreeSource) -> Explanation:
     """List the vectors u and v after each round of Quaas's method.
 
@@ -184,6 +188,7 @@ def _paths(view: View, row: int) -> list[tuple[int, tuple[int, ...]]]:
     return sorted(paths)
 
 
+@converting(animal=values.one_id)
 def explain_inbreeding(pedigree: PedigreeSource, animal: Id) -> Explanation:
     """List Wright's paths from an animal's sire to its dam, through each common ancestor.
 

@@ -1,15 +1,35 @@
 """Writing files from a store."""
 
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 
 from ainvstore import notes
+from ainvstore.api.arguments import converting
+from ainvstore.api.building import build
+from ainvstore.api.sources import PedigreeSource
 from ainvstore.catalogue import ADDITIVE
 from ainvstore.options import Id, Size, TableSource
-from ainvstore.paths import PathName
+from ainvstore.paths import PathName, is_path
+from ainvstore.workspace.space import scratch_folder
 
 
+@contextmanager
+def _as_store(source: PedigreeSource, effect: str, memory: Size | None, scratch: PathName | None) -> Iterator[PathName]:
+    """Yield a store's path. For a pedigree in memory, a store is built that lasts as long as the block."""
+    if is_path(source):
+        yield source
+        return
+    with tempfile.TemporaryDirectory(
+        prefix="ainvstore-", dir=scratch_folder(scratch), ignore_cleanup_errors=True
+    ) as at:
+        yield build(source, Path(at, "pedigree.h5"), effects=effect, memory=memory, scheduler=False, scratch=at)
+
+
+@converting()
 def export(
-    store: PathName,
+    store: PedigreeSource,
     path: PathName,
     format: str,
     *,
@@ -24,7 +44,8 @@ def export(
 
     Parameters
     ----------
-    store : Store or path
+    store : Store, path, Pedigree or table
+        A pedigree in memory is first built into a temporary store, whose rows have the parents first.
     path : path
         The file to write, or "-" for standard output. A name that ends in .gz is compressed.
     format : str
@@ -34,7 +55,7 @@ def export(
           `path` + ".map.csv".
     effect : str, default "additive"
         Whose inverse to write.
-    numbering : "ids", path, table or dict, optional
+    numbering : "ids", path, table, dict or Series, optional
         The levels' numbers: their IDs, or a table of ID and number, or a RENUMF90 pedigree. By default the rows.
     spreadsheet_safe : bool, default False
         Put an apostrophe before IDs that a spreadsheet would run as a formula.
@@ -65,13 +86,16 @@ def export(
     from ainvstore.exports.formats import export_store
     from ainvstore.exports.formulas import foresee_in_export
 
-    with notes.strictly(strict):
+    with notes.strictly(strict), _as_store(store, effect, memory, scratch) as stored:
         if notes.warnings_may_raise() and not spreadsheet_safe:
-            foresee_in_export(store, path, format, effect)
-        export_store(store, path, format, effect, numbering, spreadsheet_safe, memory, scratch)
+            foresee_in_export(stored, path, format, effect)
+        export_store(stored, path, format, effect, numbering, spreadsheet_safe, memory, scratch)
 
 
-def report(store: PathName, path: PathName, *, memory: Size | None = None, scratch: PathName | None = None) -> None:
+@converting()
+def report(
+    store: PedigreeSource, path: PathName, *, memory: Size | None = None, scratch: PathName | None = None
+) -> None:
     """Write one self-contained HTML page that describes a store.
 
     It has the counts, the spread and trend of F, the pedigree's completeness, the most used sires, the most inbred
@@ -79,7 +103,8 @@ def report(store: PathName, path: PathName, *, memory: Size | None = None, scrat
 
     Parameters
     ----------
-    store : Store or path
+    store : Store, path, Pedigree or table
+        A pedigree in memory is first built into a temporary store, whose rows have the parents first.
     path : path
         The file to write, or "-" for standard output.
     memory : str or number, optional
@@ -101,4 +126,5 @@ def report(store: PathName, path: PathName, *, memory: Size | None = None, scrat
     """
     from ainvstore.reporting.page import write_report
 
-    write_report(store, path, memory, scratch)
+    with _as_store(store, ADDITIVE, memory, scratch) as stored:
+        write_report(stored, path, memory, scratch, title=None if is_path(store) else "Pedigree")

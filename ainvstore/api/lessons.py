@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ainvstore.api.arguments import converting
 from ainvstore.api.sources import PedigreeSource, view_of
 from ainvstore.api.view import View
 from ainvstore.effects import products
@@ -69,6 +70,7 @@ def parents_first(view: View, name: str) -> "sparse.csr_array":
     return sparse.csr_array(makers[name]())
 
 
+@converting()
 def get_matrix(pedigree: PedigreeSource, name: str) -> "sparse.csr_array":
     """Return one of the matrices in A = T D Tᵀ = L Lᵀ.
 

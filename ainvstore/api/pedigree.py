@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from typing import Unpack, cast
 
 from ainvstore import notes
+from ainvstore.api.aligning import family_columns
+from ainvstore.api.arguments import converting, later
 from ainvstore.api.view import Animals, View
 from ainvstore.coancestry.methods import check_method
 from ainvstore.errors import UsageError
@@ -15,6 +17,7 @@ from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.problems import Findings
 from ainvstore.reading import steps
 from ainvstore.store.reader import open_reader
+from ainvstore.tables import values
 from ainvstore.tables.frames import FrameTable
 from ainvstore.variants import applying
 from ainvstore.variants.applying import inbreeding_and_variance
@@ -72,6 +75,7 @@ class Pedigree(Animals):
         return pedigree
 
     @classmethod
+    @converting(ids=later)
     def from_arrays(
         cls,
         ids: Iterable[Id | None],
@@ -84,7 +88,8 @@ class Pedigree(Animals):
         Parameters
         ----------
         ids, sires, dams : sequence
-            Text or whole numbers. None, NaN, 0 and the other usual codes are unknown parents.
+            Text or whole numbers. None, NaN, 0 and the other usual codes are unknown parents. A pandas Series of
+            parents whose index holds the animals' IDs may be in any order.
         **options
             Those of `read_pedigree`.
 
@@ -106,7 +111,7 @@ class Pedigree(Animals):
         >>> Pedigree.from_arrays(["calf"], ["bull"], ["cow"]).ids.tolist()
         ['bull', 'cow', 'calf']
         """
-        table = FrameTable(["id", "sire", "dam"], [ids, sires, dams], "the pedigree")
+        table = FrameTable(["id", "sire", "dam"], family_columns(ids, sires, dams), "the pedigree")
         return read_pedigree(cast(TableSource, table), **options)
 
     @contextmanager
@@ -144,6 +149,7 @@ class Pedigree(Animals):
         return "\n  ".join(lines)
 
 
+@converting(source=values.table)
 @with_options
 def read_pedigree(source: TableSource, **options: Unpack[ReadOptions]) -> Pedigree:
     """Read and check a pedigree. Its rows may be in any order, and a parent needs no row of its own.

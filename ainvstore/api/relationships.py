@@ -1,11 +1,14 @@
 """F, A and A⁻¹. Each function takes a Pedigree, a Store, or anything that `read_pedigree` reads."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ainvstore.api.aligning import Wanted, aligned_numbers, is_labelled
+from ainvstore.api.arguments import converting
 from ainvstore.api.sources import PedigreeSource, animals, view_of
 from ainvstore.api.store import Store
 from ainvstore.api.view import Animals, View
@@ -17,6 +20,7 @@ from ainvstore.errors import UsageError
 from ainvstore.kernels.variance import mendelian_variances
 from ainvstore.options import Id, Method
 from ainvstore.spelling import option
+from ainvstore.tables import values
 from ainvstore.variants import applying
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
@@ -25,8 +29,12 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 _FLOAT_BYTES = 8
+_PRODUCT_COPIES = 3  # of a dense x: as given, parents first, and the result
+
+PerAnimal: TypeAlias = "ArrayLike | sparse.sparray | Mapping[Any, ArrayLike]"
 
 
+@converting()
 def inbreeding(pedigree: PedigreeSource, *, method: Method = "auto", threads: int | None = None) -> Array:
     """Return each animal's inbreeding coefficient F.
 
@@ -68,6 +76,7 @@ def inbreeding(pedigree: PedigreeSource, *, method: Method = "auto", threads: in
         return fresh if isinstance(fresh, np.ndarray) and view.places is None else view.shown(fresh)
 
 
+@converting()
 def mendelian_variance(pedigree: PedigreeSource, *, method: Method = "auto", threads: int | None = None) -> Array:
     """Return each animal's Mendelian variance d, the diagonal of D in A = T D Tᵀ.
 
@@ -122,6 +131,7 @@ def lower_ainv(pedigree: Animals, view: View, inbreeding: bool) -> Rows:
     return lower_triangle(additive_factors(coded, variance), view.space)
 
 
+@converting()
 def get_ainv(
     pedigree: PedigreeSource, *, inbreeding: bool = True, method: Method = "auto", threads: int | None = None
 ) -> "sparse.csr_array":
@@ -169,6 +179,7 @@ def get_ainv(
 getAInv = get_ainv
 
 
+@converting()
 def get_a(pedigree: PedigreeSource, ids: Iterable[Id] | None = None) -> Array:
     """Return the additive relationships among some animals. Only they and their ancestors are visited.
 
@@ -206,9 +217,19 @@ def get_a(pedigree: PedigreeSource, ids: Iterable[Id] | None = None) -> Array:
         return products.submatrix(view.factors(), rows, view.space)
 
 
-def _product(pedigree: PedigreeSource, x: ArrayLike, inverse: bool) -> Array:
+def _for_each_animal(x: Any, view: View) -> Array:
+    """Return x with its rows in the order of the pedigree's `ids`."""
+    if values.is_sparse(x):
+        cells = math.prod(x.shape)
+        products.require_room(_PRODUCT_COPIES * _FLOAT_BYTES * cells, "the product with x", "take fewer columns of x")
+    if not is_labelled(x):
+        return values.numbers(x, "x")
+    return aligned_numbers(x, Wanted(view.shown(view.coded["id"]), view.coded.name), "x")
+
+
+def _product(pedigree: PedigreeSource, x: PerAnimal, inverse: bool) -> Array:
     with view_of(pedigree) as view:
-        given, size = np.asarray(x, np.float64), len(view.coded)
+        given, size = _for_each_animal(x, view), len(view.coded)
         if given.ndim not in (1, 2) or len(given) != size:
             raise UsageError(
                 f"x must have one row for each of the pedigree's {size:,}, and has the shape {given.shape}"
@@ -218,25 +239,29 @@ def _product(pedigree: PedigreeSource, x: ArrayLike, inverse: bool) -> Array:
         return view.shown(result).reshape(given.shape)
 
 
-def a_dot(pedigree: PedigreeSource, x: ArrayLike) -> Array:
+@converting()
+def a_dot(pedigree: PedigreeSource, x: PerAnimal) -> Array:
     """Return A x in two sweeps over the pedigree, without forming A.
 
     Parameters
     ----------
     pedigree : Pedigree, Store, path or table
         A path or a table is read as `read_pedigree` reads it without options.
-    x : array_like
-        A vector or a matrix, with a row for each of the pedigree's `ids`.
+    x : array_like, Series, data frame or dict
+        A vector or a matrix, with a row for each of the pedigree's `ids`. Where a pandas index or the keys of a dict
+        hold the IDs, the rows may be in any order. A missing value is NaN.
 
     Returns
     -------
     numpy.ndarray
-        The product, with the shape of x.
+        The product, with the shape of x and its rows in the order of the pedigree's `ids`.
 
     Raises
     ------
     UsageError
-        If x has another number of rows.
+        If x is not numbers, has another number of rows, or has an index that lacks or repeats an ID.
+    UnknownIdError
+        If the index of x has IDs that are not in the pedigree.
 
     References
     ----------
@@ -250,27 +275,31 @@ def a_dot(pedigree: PedigreeSource, x: ArrayLike) -> Array:
     return _product(pedigree, x, inverse=False)
 
 
-def ainv_dot(pedigree: PedigreeSource, x: ArrayLike) -> Array:
+@converting()
+def ainv_dot(pedigree: PedigreeSource, x: PerAnimal) -> Array:
     """Return A⁻¹ x in one sweep over the pedigree, without forming A⁻¹.
 
     Parameters
     ----------
     pedigree : Pedigree, Store, path or table
         A path or a table is read as `read_pedigree` reads it without options.
-    x : array_like
-        A vector or a matrix, with a row for each of the pedigree's `ids`.
+    x : array_like, Series, data frame or dict
+        A vector or a matrix, with a row for each of the pedigree's `ids`. Where a pandas index or the keys of a dict
+        hold the IDs, the rows may be in any order. A missing value is NaN.
 
     Returns
     -------
     numpy.ndarray
-        The product, with the shape of x.
+        The product, with the shape of x and its rows in the order of the pedigree's `ids`.
 
     Raises
     ------
     DataError
         If the pedigree has a fault, or an animal so inbred that there is no inverse.
     UsageError
-        If x has another number of rows.
+        If x is not numbers, has another number of rows, or has an index that lacks or repeats an ID.
+    UnknownIdError
+        If the index of x has IDs that are not in the pedigree.
 
     References
     ----------
@@ -284,6 +313,7 @@ def ainv_dot(pedigree: PedigreeSource, x: ArrayLike) -> Array:
     return _product(pedigree, x, inverse=True)
 
 
+@converting()
 def group_contributions(pedigree: PedigreeSource) -> Array:
     """Return Q, the share of each animal's genes that comes from each group or metafounder.
 

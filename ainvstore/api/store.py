@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ainvstore.api.arguments import converting
 from ainvstore.api.view import Animals, View, frozen
 from ainvstore.catalogue import ADDITIVE
 from ainvstore.effects.products import require_room, symmetric
@@ -76,6 +77,7 @@ class Store(Animals):
     <Store calf.h5: 3 animals, 2 generations, mean F 0, largest F 0; additive>
     """
 
+    @converting()
     def __init__(self, path: PathName) -> None:
         self.path = Path(path).absolute()
         with open_reader(path) as reader:
@@ -130,6 +132,7 @@ class Store(Animals):
         with self._view() as view:
             return frozen(view.solved.mendelian[:])
 
+    @converting()
     def levels(self, effect: str = ADDITIVE) -> Array:
         """Return the labels of an effect's rows.
 
@@ -156,6 +159,7 @@ class Store(Animals):
         with self._open() as reader:
             return labels.decode(reader.levels(effect)[:])
 
+    @converting()
     def ainv(self, effect: str = ADDITIVE) -> "sparse.csr_array":
         """Return A⁻¹, or another effect's inverse.
 
@@ -205,6 +209,7 @@ class Store(Animals):
         with self._open() as reader:
             return spans(len(reader.levels(effect)), rows)
 
+    @converting()
     def ainv_lower_blocks(
         self, effect: str = ADDITIVE, *, rows: int = 1 << 18
     ) -> Iterator[tuple[int, "sparse.csr_array"]]:
@@ -237,6 +242,7 @@ class Store(Animals):
         """
         return ((low, self._block(effect, low, high)) for low, high in self._spans(effect, rows))
 
+    @converting()
     def ainv_dask(self, effect: str = ADDITIVE, *, rows: int = 1 << 20) -> "dask.array.Array":
         """Return the full symmetric inverse as a lazy array.
 
@@ -300,6 +306,7 @@ class Store(Animals):
         with self._open() as reader:
             return reader.info()
 
+    @converting()
     def verify(
         self,
         *,
@@ -357,6 +364,7 @@ def _tile(rows: "sparse.csr_array", low: int, high: int, side: int) -> "sparse.c
     return csr_matrix(tile if side < 0 else tile.T)
 
 
+@converting()
 def open(path: PathName) -> Store:
     """Open a store.
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ainvstore.api.arguments import converting
 from ainvstore.effects.additive import AdditiveFactors, additive_factors, check_invertible
 from ainvstore.errors import UnknownIdError
 from ainvstore.options import Id
@@ -123,6 +124,7 @@ class Animals(ABC):
             )
             return dict(zip(labels.decode(structure.clone_ids), labels.decode(genotypes), strict=True))
 
+    @converting()
     def rows(self, ids: Iterable[Id]) -> Array:
         """Return the row of each ID. A clone's is its genotype's.
 

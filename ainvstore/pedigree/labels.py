@@ -3,15 +3,15 @@
 import math
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ainvstore.errors import DataError
 from ainvstore.kernels import bits, hashing, keys, text
-from ainvstore.tables.frames import as_column, make_batch
+from ainvstore.tables.frames import make_batch
 from ainvstore.tables.table import Batch, arrow_strings
+from ainvstore.tables.values import as_column
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector, spans, take
 
@@ -46,7 +46,7 @@ def decode(labels: Array) -> Array:
     return out
 
 
-def encode(ids: Iterable[object]) -> Array:
+def encode(ids: object) -> Array:
     """Return the labels of a user's IDs, which may be numbers."""
     batch = make_batch([as_column([ids] if isinstance(ids, str | int | float) else ids, "the IDs")], 1)
     return column_labels(batch, 0)

@@ -64,7 +64,10 @@ def _inbred_rows(found: Statistics, coded: Coded, inbreeding: Vector) -> list[di
     ]
 
 
-def write_report(store: PathName, path: PathName, memory: Size | None, scratch: PathName | None) -> None:
+def write_report(
+    store: PathName, path: PathName, memory: Size | None, scratch: PathName | None, title: str | None = None
+) -> None:
+    """Without a `title`, the page is called after the store's file."""
     with open_reader(store) as reader, temporary(memory, scratch) as space:
         guard([Output(path, HTML)], reader.files())
         reader.warn_if_stale()
@@ -74,7 +77,7 @@ def write_report(store: PathName, path: PathName, memory: Size | None, scratch: 
         found = gather(coded, inbreeding, reader.inverse(ADDITIVE), space)
         template = jinja2.Template(files(__package__).joinpath("page.html").read_text("utf-8"), autoescape=True)
         page = template.render(
-            name=reader.path.name,
+            name=title or reader.path.name,
             origin=info["provenance"],
             variants=info["variants"],
             counts=_counts(info, found),

@@ -1,25 +1,33 @@
 """Tables whose columns have types: sequences, pandas, Arrow and Parquet."""
 
+import copy
 import datetime
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import partial
 from numbers import Integral, Real
-from typing import IO, TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import IO, TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ainvstore.errors import DataError, UsageError
+from ainvstore.errors import DataError
 from ainvstore.kernels import text as kernels
 from ainvstore.tables.table import Batch, Table
+from ainvstore.tables.values import (
+    Column,
+    as_column,
+    is_arrow_array,
+    is_missing,
+    measurements,
+    plain,
+    refuse_cells,
+    without_dictionary,
+)
 from ainvstore.workspace.vectors import Array, spans
 
 if TYPE_CHECKING:
     import pyarrow as pa
-
-#: Values that can be sliced by position.
-Column: TypeAlias = "list[object] | Array | pa.Array | pa.ChunkedArray"
 
 _EXACT_SINGLE = 2**24  # whole numbers below these are exact in single and in double precision
 _EXACT_DOUBLE = 2**53
@@ -27,7 +35,6 @@ _QUICK_INTEGERS = 10**18  # the kernel writes those below this
 _ARROW_DECIMALS = 1e10  # from here on Arrow writes an exponent, which would spoil a whole number
 _MOST_BATCH_BYTES = 2**31  # a cell's offsets have 32 bits
 _PARQUET_BUFFER = 1 << 20  # bytes
-_MISSING_TYPES = ("NAType", "NaTType", "MaskedConstant")  # by name, so that pandas need not be imported
 
 
 class _Packed(NamedTuple):
@@ -45,14 +52,18 @@ def as_text(value: object) -> str:
         return value.decode(errors="surrogateescape")
     if isinstance(value, bool | np.bool_):
         return str(bool(value))
+    if isinstance(value, np.timedelta64):  # which is an Integral, but means nothing without its unit
+        return "" if is_missing(value) else str(value)
     if isinstance(value, Integral):
         return str(int(value))
     if isinstance(value, Decimal) and value.is_finite() and value == int(value):
         return str(int(value))
     if isinstance(value, Real):
         return _float_text(float(value), is_single=isinstance(value, np.float32))
-    if value is None or type(value).__name__ in _MISSING_TYPES:
+    if is_missing(value):
         return ""
+    if hasattr(value, "as_py"):  # a scalar of Arrow
+        return as_text(plain(value))
     return value.isoformat() if isinstance(value, datetime.date) else str(value)
 
 
@@ -100,13 +111,10 @@ def _pack_numbers(values: Array) -> _Packed | None:
 def _pack_arrow(column: "pa.Array | pa.ChunkedArray") -> _Packed:
     import pyarrow as pa
 
-    if isinstance(column, pa.ChunkedArray):
-        column = column.combine_chunks()
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+    column = without_dictionary(column)
     if pa.types.is_floating(column.type):
         return pack(column.to_numpy(zero_copy_only=False))
-    if pa.types.is_decimal(column.type):
+    if pa.types.is_decimal(column.type) or pa.types.is_duration(column.type):  # Arrow would write a bare count
         return _pack_objects(column.to_pylist())
     try:
         column = column.cast(pa.large_string())
@@ -122,13 +130,9 @@ def _pack_arrow(column: "pa.Array | pa.ChunkedArray") -> _Packed:
     return _Packed(offsets - start, np.frombuffer(data or b"", np.uint8)[start:end])
 
 
-def _is_arrow(values: object) -> bool:
-    return type(values).__module__.startswith("pyarrow")
-
-
 def pack(column: Column) -> _Packed:
     """Return any column as UTF-8 text."""
-    if _is_arrow(column):
+    if is_arrow_array(column):
         return _pack_arrow(column)
     if type(column) is not np.ndarray or column.dtype.kind not in "iuf":
         return _pack_objects(column)
@@ -140,23 +144,6 @@ def pack(column: Column) -> _Packed:
     import pyarrow as pa
 
     return _pack_arrow(pa.array(column, from_pandas=True).cast(pa.large_string()))
-
-
-def as_column(values: Any, what: str) -> Column:
-    if hasattr(values, "iloc") or type(values).__name__ in ("Categorical", "Index"):  # pandas
-        if isinstance(values.dtype, np.dtype):
-            return np.asarray(values)
-        import pyarrow as pa
-
-        try:
-            return pa.array(values)
-        except pa.ArrowException:
-            return list(values)
-    if _is_arrow(values) or (isinstance(values, np.ndarray) and values.ndim == 1):
-        return values
-    if isinstance(values, str | bytes | np.ndarray | set) or not hasattr(values, "__iter__"):
-        raise UsageError(f"{what} must be a one-dimensional sequence, not {type(values).__name__}")
-    return list(values)
 
 
 def make_batch(columns: Sequence[Column], first: int, lines: Sequence[int] = ()) -> Batch:
@@ -189,7 +176,21 @@ class FrameTable(Table):
             sizes = ", ".join(f"{label} has {len(c):,}" for label, c in zip(self.names, self.columns, strict=True))
             raise DataError(f"the columns differ in length: {sizes}")
 
+    def _described(self, column: int) -> str:
+        return f"column {self.names[column] if self.names else column + 1} of {self.name}"
+
+    def with_measurements(self, columns: Iterable[int]) -> "FrameTable":
+        """Return a copy in which these columns are ready to be read as numbers."""
+        table = copy.copy(self)
+        table.columns = list(self.columns)
+        for j in columns:
+            table.columns[j] = measurements(self.columns[j], self._described(j))
+        return table
+
     def batches(self, columns: Sequence[int], rows: int, needed: int | None = None) -> Iterator[Callable[[], Batch]]:
+        for j in columns:
+            if isinstance(self.columns[j], list | np.ndarray):
+                refuse_cells(self.columns[j], self._described(j), "one value in each row")
         self.expected_rows = len(self.columns[0])
         for low, high in spans(self.expected_rows, rows):
             yield partial(make_batch, [self.columns[j][low:high] for j in columns], low + 1, self.lines[low:high])

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ainvstore.errors import DataError, UsageError
 from ainvstore.paths import PathName, is_path
@@ -12,6 +11,7 @@ from ainvstore.tables.columns import read_numbers, read_text, recogniser
 from ainvstore.tables.given import name_list
 from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import Dialect, Table
+from ainvstore.tables.values import has_index, numbers
 from ainvstore.workspace.vectors import Array
 
 LARGEST = 2000  # rows; the matrix and its factor are dense
@@ -45,14 +45,14 @@ def _from_source(source: Any, where: str) -> tuple[list[str], Array]:
     if isinstance(source, tuple | list) and len(source) == 2:
         names, values = source
         return _from_array(name_list(names), values, where)
-    if isinstance(source, Mapping) and all(isinstance(key, tuple) for key in source):
+    if isinstance(source, Mapping) and all(isinstance(key, tuple) and len(key) == 2 for key in source):
         triplets = []
         for pair, value in source.items():
             first, second = name_list(pair)
             triplets.append(_Triplet(first, second, float(value), where))
         return _from_triplets(triplets, where)
     if _is_square_frame(source):
-        return _from_array(name_list(list(source.columns)), source.loc[source.columns], where)
+        return _from_array(name_list(list(source.columns)), source, where)
     dialect = Dialect(header=_has_header(source) if is_path(source) else None)
     with open_table(source, dialect, recogniser(_TRIPLETS), 1) as table:
         return _from_table(table)
@@ -60,9 +60,16 @@ def _from_source(source: Any, where: str) -> tuple[list[str], Array]:
 
 def _is_square_frame(source: Any) -> bool:
     """Say whether this is a pandas data frame whose index holds the names of its columns."""
-    if not hasattr(source, "iloc"):
+    if not has_index(source) or source.ndim != 2:
         return False
-    return len(source.index) == len(source.columns) and set(source.index) == set(source.columns)
+    return sorted(name_list(source.index)) == sorted(name_list(source.columns))
+
+
+def _in_order_of(names: list[str], frame: Any, matrix: Array) -> Array:
+    """Follow a data frame's own labels where they are these names. If only one side has them, both are in its order."""
+    sides = [name_list(frame.index), name_list(frame.columns)]
+    orders = [[side.index(name) for name in names] for side in sides if sorted(side) == sorted(names)]
+    return matrix[np.ix_(orders[0], orders[-1])] if orders else matrix
 
 
 def _refuse_large(size: int, where: str) -> None:
@@ -70,11 +77,13 @@ def _refuse_large(size: int, where: str) -> None:
         raise DataError(f"{where} has {size:,} rows, and the limit is {LARGEST:,}")
 
 
-def _from_array(names: list[str], values: ArrayLike, where: str) -> tuple[list[str], Array]:
-    matrix = np.atleast_2d(np.array(values, float))
+def _from_array(names: list[str], values: Any, where: str) -> tuple[list[str], Array]:
+    matrix = np.atleast_2d(numbers(values, where))
     if matrix.shape != (len(names), len(names)):
         raise UsageError(f"{where} has {len(names)} names, but the shape {matrix.shape}")
     _refuse_large(len(names), where)
+    if has_index(values) and values.ndim == 2:
+        matrix = _in_order_of(names, values, matrix)
     return names, matrix
 
 

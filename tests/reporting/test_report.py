@@ -1,7 +1,9 @@
 """The report's figures, and that the page stands alone and keeps IDs as text."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 
+import matplotlib
 import numpy as np
 from definitions import assert_close, random_parents, table, tabular
 
@@ -39,9 +41,31 @@ def test_page_is_self_contained_and_escaped(cli, tmp_path):
     page = (tmp_path / "r.html").read_text()
     assert "<script" not in page
     assert all(text in page for text in ("&lt;script&gt;", "&lt;b&gt;", "{{ 7 * 7 }}", "0.2500"))
-    assert [link[:19] for link in re.findall(r'(?:src|href)="([^"]*)"', page)] == ["data:image/svg+xml;"] * 4
+    assert [link[:11] for link in re.findall(r'(?:src|href)="([^"]*)"', page)] == ["data:image/"] * 4
 
 
 def test_one_founder_has_a_page_too(cli):
     ainvstore.build({"id": ["alone"], "sire": [0], "dam": [0]}, "s.h5")
     assert "No animal is inbred" in cli("report", "s.h5", "-o", "-").out
+
+
+def test_matplotlib_settings_are_never_written_even_in_threads(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    store = ainvstore.build(table(*random_parents(4)), "s.h5")
+    ainvstore.report(store, "alone.html")  # importing parts of matplotlib may register settings
+    before, written = dict(dict.items(matplotlib.rcParams)), []
+    with monkeypatch.context() as patch, ThreadPoolExecutor(2) as pool:
+        patch.setattr(matplotlib.RcParams, "__setitem__", lambda _, name, value: written.append(name))
+        list(pool.map(lambda name: ainvstore.report(store, name), ["a.html", "b.html"]))
+    assert not written
+    assert dict(dict.items(matplotlib.rcParams)) == before
+    assert len({(tmp_path / name).read_bytes() for name in ("alone.html", "a.html", "b.html")}) == 1
+
+
+def test_a_pedigree_has_a_page_whatever_the_settings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ped = ainvstore.read_pedigree({"id": ["cal", "cy"], "sire": ["ben", "ben"], "dam": ["bea", "cal"]})
+    with matplotlib.rc_context({"text.usetex": True, "svg.image_inline": False}):
+        ainvstore.report(ped, "r.html", scratch=tmp_path)
+    assert "0.2500" in (tmp_path / "r.html").read_text()
+    assert [path.name for path in tmp_path.iterdir()] == ["r.html"]

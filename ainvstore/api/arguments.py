@@ -1,0 +1,144 @@
+"""Which conversion of `tables/values.py` each argument of the public interface passes through."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, TypeVar, cast
+
+from ainvstore import catalogue, notes
+from ainvstore.entries import Kind, Option
+from ainvstore.spelling import option_name
+from ainvstore.tables import values
+
+F = TypeVar("F", bound=Callable[..., object])
+#: It takes a value, and the argument's name for messages.
+Conversion: TypeAlias = Callable[[Any, str], object]
+
+
+def later(value: object, what: str) -> object:
+    """Leave a value whose conversion needs another argument, such as the pedigree's IDs, to the function itself."""
+    return value
+
+
+def _off_by_default(value: object, what: str) -> bool:
+    return value is not None and values.flag(value, what)
+
+
+def _pedigree(source: object, what: str) -> object:
+    from ainvstore.api.view import Animals  # which itself imports this module
+
+    return (
+        source if isinstance(source, Animals) else values.table(source, what, f"a Pedigree, a Store, {values.TABLES}")
+    )
+
+
+def _scheduler(value: object, what: str) -> object:
+    single = values.plain(value)
+    is_client = hasattr(type(value), "submit") and hasattr(type(value), "nthreads")
+    if isinstance(single, str) or single is False or is_client:
+        return single
+    raise values.refusal(what, "a dask client, the address of a scheduler, or False", value)
+
+
+def _effects(chosen: object, what: str) -> list[object]:
+    from ainvstore.api.effects import Effect  # which itself imports this module
+
+    if chosen is None:
+        return []
+    if isinstance(chosen, str | Effect):
+        chosen = [chosen]
+    elif isinstance(chosen, set | frozenset | Mapping):
+        chosen = list(chosen)
+    listed = values.as_column(chosen, what, "a name, an Effect or a sequence of them")
+    return [item if isinstance(item, Effect) else values.text(item, f"each name in {what}") for item in listed]
+
+
+def _variances_by_effect(given: Any, what: str) -> dict[str, object]:
+    if not (isinstance(given, Mapping) or values.has_index(given)):
+        raise values.refusal(what, "a dict from the name of an effect to its variance", given)
+    return {values.text(name, f"each key of {what}"): variance for name, variance in given.items()}
+
+
+_OF_KIND: dict[Kind, Conversion] = {
+    Kind.FLAG: values.flag,
+    Kind.SWITCH: values.flag,
+    Kind.TEXT: values.text,
+    Kind.NAMES: values.unordered_names,
+    Kind.COLUMNS: values.column_names,
+    Kind.WHOLE: values.whole,
+    Kind.NUMBER: values.number,
+    Kind.TABLE: values.table,
+    Kind.MATRIX: values.labelled_matrix,
+    Kind.IDS: values.path_or_ids,
+}
+
+
+def _of_option(entry: Option) -> Conversion:
+    is_one_column = entry.kind is Kind.COLUMNS and len(entry.columns) <= 1 and "," not in entry.metavar
+    return values.column_name if is_one_column else _OF_KIND[entry.kind]
+
+
+def _each(names: str, conversion: Conversion) -> dict[str, Conversion]:
+    return dict.fromkeys(names.split(), conversion)
+
+
+#: The arguments in the signatures. The catalogue gives the kinds of the `**options`.
+_OF_ARGUMENT: dict[str, Conversion] = {
+    **_each("pedigree source store", _pedigree),
+    **_each("path scratch solutions", values.path),
+    **_each("decimal effect format kind method name solver", values.text),
+    **_each("dry_run force inverse progress reduced reliability spreadsheet_safe strict undo", _off_by_default),
+    **_each("max_iterations rows threads", values.whole),
+    **_each("ids levels", values.ids),
+    **_each("covariates factors", values.unordered_names),
+    **_each("b d dams sires var_animal var_permanent var_residual x", later),
+    "animal": values.column_name,
+    "effects": _effects,
+    "inbreeding": values.flag,
+    "memory": values.size,
+    "numbering": values.numbering,
+    "records": values.table,
+    "scheduler": _scheduler,
+    "tolerance": values.number,
+    "traits": values.names,
+    "var_effects": _variances_by_effect,
+}
+
+
+def _converted_option(name: str, value: object) -> object:
+    """An unknown option is left for the function to refuse, since it knows which there are."""
+    entries = {entry.name: entry for entry in (*catalogue.read_options(), *catalogue.effect_options())}
+    if value is None or name not in entries:
+        return value
+    return _of_option(entries[name])(value, option_name(name))
+
+
+def converting(**own: Conversion) -> Callable[[F], F]:
+    """Make a public function convert its arguments, each by its name, unless `own` has another conversion for it."""
+
+    def decorate(function: F) -> F:
+        signature = inspect.signature(function)
+        conversions = _OF_ARGUMENT | own
+
+        def convert(parameter: inspect.Parameter, value: Any) -> object:
+            if parameter.kind is parameter.VAR_KEYWORD:
+                return {name: _converted_option(name, option) for name, option in value.items()}
+            if parameter.name in ("self", "cls") or value is parameter.default:
+                return value
+            return conversions[parameter.name](value, option_name(parameter.name))
+
+        @functools.wraps(function)
+        def call(*positional: object, **named: object) -> object:
+            try:
+                bound = signature.bind(*positional, **named)
+            except TypeError:
+                return function(*positional, **named)  # Python's own message names the function
+            strict = _off_by_default(bound.arguments.get("strict"), option_name("strict"))
+            with notes.strictly(strict):  # a conversion may warn too
+                for name, value in bound.arguments.items():
+                    bound.arguments[name] = convert(signature.parameters[name], value)
+            return function(*bound.args, **bound.kwargs)
+
+        return cast(F, call)
+
+    return decorate

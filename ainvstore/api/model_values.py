@@ -1,0 +1,64 @@
+"""The arguments of `blup` whose conversion depends on the model's columns."""
+
+from collections.abc import Mapping
+from typing import Any, cast
+
+from ainvstore.errors import DataError
+from ainvstore.mme.records import Columns
+from ainvstore.mme.variances import Variance, Variances, read_variances
+from ainvstore.options import TableSource
+from ainvstore.spelling import option_name
+from ainvstore.tables import values
+from ainvstore.tables.columns import find_column
+from ainvstore.tables.frames import FrameTable
+from ainvstore.tables.matrices import read_matrix
+from ainvstore.tables.opening import open_source
+
+
+def _names_traits(given: object, traits: list[str], what: str) -> bool:
+    """Say whether this is a table whose columns are called after the traits."""
+    names = [name for name, _ in values.frame_columns(given) or []]
+    lost = [trait for trait in traits if trait not in names]
+    if 0 < len(lost) < len(traits):
+        raise DataError(f"{what} names some of the traits, but has no column for {', '.join(lost)}")
+    return not lost
+
+
+def _is_names_and_matrix(given: object, what: str) -> bool:
+    return isinstance(given, tuple) and len(given) == 2 and values.numbers(given[1], what).ndim == 2
+
+
+def _variance(given: Any, traits: list[str], what: str) -> Variance:
+    """Return text, a path, an array in the order of the traits, or a pair (names, matrix)."""
+    single = values.plain(given)
+    if values.is_path_like(single):
+        return values.path(single, what)
+    if single is None or isinstance(single, bool):
+        raise values.refusal(what, "a number or a matrix", given)
+    if isinstance(given, Mapping) or _names_traits(given, traits, what) or _is_names_and_matrix(given, what):
+        names, matrix, _ = read_matrix(values.labelled_matrix(given, what), what)
+        return names, matrix
+    return values.numbers(given, what)
+
+
+def covariances(
+    traits: list[str], animal: Variance, residual: Variance, effects: Mapping[str, Variance], permanent: Variance | None
+) -> Variances:
+    return read_variances(
+        traits,
+        _variance(animal, traits, option_name("var_animal")),
+        _variance(residual, traits, option_name("var_residual")),
+        {name: _variance(given, traits, f"{option_name('var_effects')} {name}") for name, given in effects.items()},
+        None if permanent is None else _variance(permanent, traits, option_name("var_permanent")),
+    )
+
+
+def with_measurements(records: TableSource, columns: Columns) -> TableSource:
+    """Return the records. In a table in memory, the traits and covariates are made ready to be read as numbers."""
+    if values.is_path_like(records):
+        return records
+    with open_source(records) as table:
+        if not isinstance(table, FrameTable):
+            return records
+        places = [find_column(table, name) for name in (*columns.traits, *columns.covariates)]
+        return cast(TableSource, table.with_measurements(places))
