@@ -10,12 +10,14 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.errors import DataError, UnknownIdError, UsageError
 from ainvstore.kernels import keys
+from ainvstore.mme.measurements import Measurements
+from ainvstore.mme.missing_codes import far_codes, is_zero
 from ainvstore.options import FileOptions, TableSource
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
+from ainvstore.spelling import option
 from ainvstore.tables.columns import find_column, recogniser, whole
 from ainvstore.tables.given import dialect, name_list
-from ainvstore.tables.numbers import Numbers
 from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import Batch, Table
 from ainvstore.wording import count, some
@@ -24,6 +26,7 @@ from ainvstore.workspace.vectors import Array
 
 _NO_LEVEL = ("", "na", "nan", "null", ".", "n/a", "#n/a", "<na>")  # 0 and "unknown" are levels like any other
 _MISSING = -1  # as the code of a level
+_MOST_CODED_SHARE = 0.25  # more zeros than this in a covariate mean that it applies to some records only
 _IDS_SHOWN = 8
 _IDS_EXAMINED = 100  # for a spreadsheet's rounding
 
@@ -136,12 +139,19 @@ class _Reading:
     """
 
     def __init__(self, table: Table, source: RecordSource, room: Room) -> None:
-        missing = name_list(source.options.get("missing"))
+        self.missing = missing = name_list(source.options.get("missing"))
+        # Programs that write 0 for a missing trait still count generations, doses and the like from 0.
+        self.missing_effects = [code for code in missing if not is_zero(code)]
         self.table = table
         self.columns = columns = source.columns
         self.room = room
-        self.no_level = {*_NO_LEVEL, *(code.lower() for code in missing)}
-        self.numbers = [Numbers(table, name, source.decimal, missing) for name in columns.traits + columns.covariates]
+        self.no_level = {*_NO_LEVEL, *(code.lower() for code in self.missing_effects)}
+        self.traits = [Measurements(table, name, source.decimal, missing, is_trait=True) for name in columns.traits]
+        self.covariates = [
+            Measurements(table, name, source.decimal, self.missing_effects, is_trait=False)
+            for name in columns.covariates
+        ]
+        self.numbers = [*self.traits, *self.covariates]
         #: For each factor, its levels' codes in order of appearance.
         self.code_of: list[dict[str, int]] = [{} for _ in columns.factors]
         self.parts: list[_Part] = []
@@ -214,7 +224,41 @@ class _Reading:
                 raise DataError(f"{self.table.name} has no record of {name}")
         if self.empty_rows:
             notes.note(f"{self.table.name}: left out {count(self.empty_rows, 'row')} without a value of any trait")
+        self._doubt_traits(joined)
+        self._doubt_effects(joined)
         return joined
+
+    def _far_value(self, name: str, code: float, lines: Array) -> str:
+        return (
+            f"{self.table.place(lines[0])}: {name} is {code:.10g} in {count(len(lines), 'record')}, "
+            "far outside its other values, and is taken as a value."
+        )
+
+    def _doubt_traits(self, records: _Part) -> None:
+        for trait, values in zip(self.traits, records.traits, strict=True):
+            codes = far_codes(values) if trait.holds_numbers() else []
+            settling = option("missing", ",".join([*self.missing, *(f"{code:.10g}" for code in codes)]))
+            for code in codes:
+                found = self._far_value(trait.name, code, records.lines[values == code])
+                notes.warn(f"{found} If it means missing, pass {settling}")
+
+    def _doubt_effects(self, records: _Part) -> None:
+        zero_is_a_code = self.missing != self.missing_effects
+        for covariate, values in zip(self.covariates, records.covariates, strict=True):
+            if not covariate.holds_numbers():
+                continue
+            covariate.doubt_packed_dates(values, records.lines)
+            for code in far_codes(values):
+                lines = records.lines[values == code]
+                if code == 0 and not zero_is_a_code and len(lines) > _MOST_CODED_SHARE * len(values):
+                    continue
+                notes.warn(
+                    f"{self._far_value(covariate.name, code, lines)} If it means missing, fill it in or remove the "
+                    f"row: a record needs its covariates, even with {option('missing', f'{code:.10g}')}"
+                )
+        for name, code_of in zip(self.columns.factors, self.code_of, strict=True):
+            if zero_is_a_code and any(map(is_zero, code_of)):
+                notes.note(f"{self.table.name}: 0 is a level of {name}; {option('missing', '0')} is for traits only")
 
 
 def _find_columns(table: Table, names: list[str]) -> list[int]:

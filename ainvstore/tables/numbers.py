@@ -8,7 +8,7 @@ import numpy as np
 
 from ainvstore.errors import DataError
 from ainvstore.spelling import option
-from ainvstore.tables.table import MISSING_CODES, Table
+from ainvstore.tables.table import DATE_MARK, MISSING_CODES, Table
 from ainvstore.workspace.vectors import Array
 
 if TYPE_CHECKING:
@@ -19,8 +19,17 @@ _NUMBER = r"^[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?$"
 #: For each decimal mark, the numbers in which it might be grouping thousands instead.
 _GROUPED = {".": r"^[+-]?[1-9]\d{0,2}[.]\d{3}$", ",": r"^[+-]?[1-9]\d{0,2}[,]\d{3}$"}
 
+#: For each decimal mark, what may group thousands beside it: the other mark, a space of any width or an apostrophe.
+_SEPARATORS = {".": ", \u00a0\u2009\u202f'\u2019", ",": ". \u00a0\u2009\u202f'\u2019"}
 
-class _Cell(NamedTuple):
+
+def _in_groups(decimal: str) -> str:
+    """Return the pattern of a number whose digits are in groups of three, with one kind of separator."""
+    groups = "|".join(rf"([{separator}]\d{{3}})+" for separator in _SEPARATORS[decimal])
+    return rf"^[+-]?[1-9]\d{{0,2}}({groups})([{decimal}]\d*)?$"
+
+
+class Cell(NamedTuple):
     line: int
     text: str
 
@@ -33,7 +42,7 @@ def _as_flags(booleans: "pa.Array") -> Array:
     return np.frombuffer(values, bool, len(booleans))
 
 
-class _Texts:
+class Texts:
     """The distinct texts of a batch's column, so that each is examined once. Flags have one place for each."""
 
     def __init__(self, strings: "pa.Array", lines: Array) -> None:
@@ -53,17 +62,25 @@ class _Texts:
 
         return _as_flags(pc.match_substring(self.distinct, mark))
 
-    def first_cell(self, flags: Array) -> _Cell:
+    def first_cell(self, flags: Array) -> Cell:
         row = int(np.argmax(flags[self.of_row]))
-        return _Cell(int(self.lines[row]), self.distinct[int(self.of_row[row])].as_py())
+        return Cell(int(self.lines[row]), self.distinct[int(self.of_row[row])].as_py())
 
-    def parse(self, flags: Array) -> Array:
-        """Return the flagged texts as numbers, and NaN for the others."""
+    def only(self, flags: Array) -> "pa.Array":
+        import pyarrow as pa
+
+        mask = pa.Array.from_buffers(pa.uint8(), len(flags), [None, pa.py_buffer(flags)]).cast(pa.bool_())
+        return self.distinct.filter(mask)
+
+    def parse(self, flags: Array, separators: str = "") -> Array:
+        """Return the flagged texts as numbers, and NaN for the others. Any of the `separators` is left out."""
         import pyarrow as pa
         import pyarrow.compute as pc
 
-        mask = pa.Array.from_buffers(pa.uint8(), len(flags), [None, pa.py_buffer(flags)]).cast(pa.bool_())
-        parsed = pc.replace_substring(self.distinct.filter(mask), ",", ".").cast(pa.float64())
+        chosen = self.only(flags)
+        if separators:
+            chosen = pc.replace_substring_regex(chosen, f"[{separators}]", "")
+        parsed = pc.replace_substring(chosen, ",", ".").cast(pa.float64())
         values = np.full(len(flags), np.nan)
         if len(parsed):
             _, buffer = parsed.buffers()
@@ -74,7 +91,8 @@ class _Texts:
 class Numbers:
     """Reads one column as numbers, batch by batch. An unknown value is NaN.
 
-    `decimal` is "." or ","; None accepts either, provided that the column leaves no doubt.
+    `decimal` is "." or ","; None accepts either, provided that the column leaves no doubt. Thousands may be grouped
+    only if it is given.
     """
 
     def __init__(self, table: Table, name: str, decimal: str | None = None, missing: Sequence[str] = ()) -> None:
@@ -84,32 +102,69 @@ class Numbers:
         codes = [*_NO_NUMBER, *(code.lower() for code in missing)]
         self._missing_pattern = f"^({'|'.join(map(re.escape, codes))})$"
         self._missing_values = [float(code) for code in missing if re.fullmatch(r"-?\d+(\.\d+)?", code)]
-        self._first_with: dict[str, _Cell] = {}  # for each decimal mark that was seen
+        self._first_with: dict[str, Cell] = {}  # for each decimal mark that was seen
         self._certain_marks: set[str] = set()  # which cannot be grouping thousands
 
-    def _fail(self, cell: _Cell, cause: str) -> DataError:
-        return DataError(f"{self.table.place(cell.line)}: {cell.text!r} in column {self.name} {cause}")
+    def _fail(self, cell: Cell, cause: str) -> DataError:
+        return DataError(
+            f"{self.table.place(cell.line)}: {cell.text.removeprefix(DATE_MARK)!r} in column {self.name} {cause}"
+        )
 
     def read(self, strings: "pa.Array", lines: Array) -> Array:
-        texts = _Texts(strings, lines)
+        texts = Texts(strings, lines)
         known = ~texts.match(self._missing_pattern, ignore_case=True)
-        self._require_numbers(texts, known)
-        self._note_marks(texts, known)
-        values = texts.parse(known)
+        grouped = self._grouped(texts, known)
+        plain = known & ~grouped & texts.match(_NUMBER)
+        self._note_marks(texts, plain)
+        values = texts.parse(plain)
+        if self.decimal is not None and grouped.any():
+            values[grouped] = texts.parse(grouped, _SEPARATORS[self.decimal])[grouped]
         values[np.isin(values, self._missing_values)] = np.nan  # so that the code -99 covers -99.0
         too_large = np.isinf(values)
         if too_large.any():
             raise self._fail(texts.first_cell(too_large), "is too large a number")
+        self._read_words(texts, known & ~plain & ~grouped, values)
         numbers: Array = values[texts.of_row]
         return numbers
 
-    def _require_numbers(self, texts: _Texts, known: Array) -> None:
-        wrong = known & ~texts.match(_NUMBER)
-        if wrong.any():
-            cause = f"is not a number; if it stands for a missing value, pass it with {option('missing')}"
-            raise self._fail(texts.first_cell(wrong), cause)
+    def _grouped(self, texts: Texts, known: Array) -> Array:
+        """Flag the numbers whose thousands are grouped."""
+        if self.decimal is None:
+            return np.zeros(len(known), bool)
+        grouped: Array = known & texts.match(_in_groups(self.decimal))
+        has_typed_cells = self.table.unit == "row"
+        if self.decimal == "," and has_typed_cells:
+            # A workbook's or a data frame's own numbers come here with a decimal point.
+            doubtful = grouped & texts.match(_GROUPED["."])
+            if doubtful.any():
+                cause = (
+                    f"may be a number with decimals, or text that groups thousands; leave out {option('decimal')} "
+                    "if it is a number, and otherwise write it without the point"
+                )
+                raise self._fail(texts.first_cell(doubtful), cause)
+        return grouped
 
-    def _note_marks(self, texts: _Texts, known: Array) -> None:
+    def _read_words(self, texts: Texts, words: Array, values: Array) -> None:
+        """Deal with the flagged texts, which are no numbers. A subclass may put their meaning into `values`."""
+        if words.any():
+            raise self._not_a_number(texts.first_cell(words))
+
+    def _not_a_number(self, cell: Cell) -> DataError:
+        marks = [mark for mark in _SEPARATORS if re.fullmatch(_in_groups(mark), cell.text)]
+        if marks and self.decimal is None:
+            return self._fail(cell, f"is not a number as it stands; if it groups thousands, {self._ungroup(marks)}")
+        if self.decimal is not None and re.fullmatch(r"[+-]?\d[\d.,'\u2019\s]+", cell.text):
+            cause = (
+                f"is not a number with the decimal mark {self.decimal!r} and any thousands in groups of three digits"
+            )
+            return self._fail(cell, cause)
+        return self._fail(cell, f"is not a number; if it stands for a missing value, pass it with {option('missing')}")
+
+    def _ungroup(self, marks: list[str]) -> str:
+        """Say how to have a number read that is well grouped under these decimal marks."""
+        return "write it without the separators"
+
+    def _note_marks(self, texts: Texts, known: Array) -> None:
         for mark, grouped in _GROUPED.items():
             marked = known & texts.contain(mark)
             if not marked.any():
@@ -129,7 +184,7 @@ class Numbers:
     def _require_mark(self, decimal: str) -> None:
         for mark, cell in self._first_with.items():
             if mark != decimal:
-                raise self._fail(cell, f"has a {mark!r}, but the decimal mark is {decimal!r}")
+                raise self._fail(cell, f"has a {mark!r} that groups no thousands, but the decimal mark is {decimal!r}")
 
     def _require_one_clear_mark(self) -> None:
         if len(self._first_with) > 1:
@@ -139,5 +194,6 @@ class Numbers:
         # Semicolons separate the cells where the comma is the decimal mark.
         usual_mark = "," if self.table.separator == ";" else "."
         if mark != usual_mark and mark not in self._certain_marks:
-            advice = f"pass {option('decimal', mark)} if it is a decimal mark"
+            other = "." if mark == "," else ","
+            advice = f"pass {option('decimal', mark)} if it is a decimal mark, and otherwise {self._ungroup([other])}"
             raise self._fail(cell, f"may have a decimal mark or group thousands; {advice}")

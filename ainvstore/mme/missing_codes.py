@@ -1,0 +1,99 @@
+"""Finding codes for a missing value, such as -999, among the numbers of a column.
+
+A number is suspected if people use it as such a code, and it lies apart from all the column's other values.
+"""
+
+import re
+
+import numpy as np
+
+from ainvstore.workspace.vectors import Array
+
+#: 0, -1, nines such as -9, 9999 and -99.9, their kin 998, 888 and 777, and the ends of the usual integer types.
+_CODE = re.compile(r"0|-1|-?9+(\.9+)?|-?(9{2,}[78]|8{3,}|7{3,})|-1{3,}|-32768|32767|65535|-2147483648|2147483647")
+_FAR = 3  # standard deviations between a code and the nearest other value
+_SMALL_COUNT = 15  # whole numbers that start at or below this may be counts, such as litter sizes, of which 0 is one
+_LONG_CODE = 99  # from this size on, a code is unlikely to be a value by chance
+_PILE = 3  # equal values that are no longer a stray one
+_MANY_VALUES = 10  # distinct ones, which show where a column's values end
+_MANY_RECORDS = 50  # among fewer, the lowest of a skewed trait may be well above 0 by chance
+
+
+def is_zero(code: str) -> bool:
+    return re.fullmatch(r"[+-]?0+([.,]0*)?", code) is not None
+
+
+def _looks_like_a_code(value: float) -> bool:
+    return value == 0 or _CODE.fullmatch(f"{value:.15g}") is not None
+
+
+class _Others:
+    """The values against which a code is judged, given as the distinct ones in order and the count of each."""
+
+    def __init__(self, distinct: Array, counts: Array) -> None:
+        self.lowest, self.highest = float(distinct[0]), float(distinct[-1])
+        self.are_many = len(distinct) >= _MANY_VALUES
+        self.records = int(counts.sum())
+        self.are_counts = 0 <= self.lowest <= _SMALL_COUNT and bool(np.all(distinct == np.round(distinct)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean = np.average(distinct, weights=counts)
+            deviation = np.sqrt(np.average((distinct - mean) ** 2, weights=counts))
+            step = np.diff(distinct).min() if len(distinct) > 1 else max(abs(self.lowest), 1)
+        # A rare event has a tiny deviation, and yet its values are a whole step apart.
+        self.scale = float(max(deviation, step))
+
+    def gap(self, code: float) -> float:
+        return max(self.lowest - code, code - self.highest)
+
+    def exclude(self, code: float, times: int) -> bool:
+        """Say whether a code that occurs so many times lies apart from these values."""
+        if code == 0 and self.are_counts:
+            return False
+        if self._end_above(code, times):
+            return True
+        shares_a_sign = self.highest > 0 if code > 0 else self.lowest < 0
+        may_be_a_tail = shares_a_sign and abs(code) <= _LONG_CODE and times < _PILE
+        if may_be_a_tail and self.gap(code) < self.highest - self.lowest:
+            return False
+        return self.gap(code) > _FAR * self.scale
+
+    def _end_above(self, code: float, times: int) -> bool:
+        """Values that are never negative, such as yields, may spread too widely for a code below them to be far."""
+        if self.lowest < 0 or code > 0:
+            return False
+        if not self.are_many:  # as in scores from -1 on
+            return code < -1 and times >= _PILE and self.gap(code) > self.scale
+        if code == 0:
+            return times >= _PILE and self.records >= _MANY_RECORDS and self.gap(code) > self.scale
+        return times >= _PILE or abs(code) >= _LONG_CODE
+
+
+def far_codes(values: Array) -> list[float]:
+    """Return the values that look like codes and lie apart from the others, in order. NaN is passed over."""
+    if not (_looks_like_a_code(np.nanmin(values)) or _looks_like_a_code(np.nanmax(values))):
+        return []
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    # One code would hide another, so all are set aside at first. The values from `low` to `high` are the others.
+    low, high = _without_codes(distinct)
+    while low > 0 or high < len(distinct):
+        others = _Others(distinct[low:high], counts[low:high])
+        if low > 0 and not others.exclude(distinct[low - 1], counts[low - 1]):
+            low -= 1
+        elif high < len(distinct) and not others.exclude(distinct[high], counts[high]):
+            high += 1
+        else:
+            break
+    return [float(code) or 0.0 for code in (*distinct[:low], *distinct[high:])]  # never -0.0
+
+
+def _without_codes(distinct: Array) -> tuple[int, int]:
+    """Return the span that is left without the codes at either end. If all are codes, that nearest to 0 is left."""
+    low, high = 0, len(distinct)
+    while low < high and _looks_like_a_code(distinct[low]):
+        low += 1
+    if low == high:
+        nearest = int(np.argmin(np.abs(distinct)))
+        return nearest, nearest + 1
+    while _looks_like_a_code(distinct[high - 1]):
+        high -= 1
+    return low, high
