@@ -15,7 +15,7 @@ from ainvstore.reading.column_roles import header_recogniser, is_renadd
 from ainvstore.spelling import option
 from ainvstore.tables.columns import plain_name, recogniser, whole
 from ainvstore.tables.opening import open_table
-from ainvstore.tables.table import Dialect, Table
+from ainvstore.tables.table import Batch, Dialect, Table
 from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.spill import batches
@@ -53,20 +53,40 @@ def read_numbering(source: object, levels: Vector, pedigree: Coded | None, space
     """
     numbers = space.table(len(levels), np.int32, of=4)
     if are_ids(source):
-        space.fill(numbers, lambda low, high: _integers(levels[low:high], f"{option('numbering', 'ids')} meets the ID"))
+        space.fill(numbers, lambda low, high: _ids_as_numbers(levels[low:high]))
     else:
         _fill_from_table(numbers, source, levels, pedigree, space)
     _refuse_shared_numbers(numbers, levels)
     return numbers
 
 
-def _integers(texts: Array, where: str, least: int = 1) -> Array:
+def _integers(texts: Array) -> Array:
+    """Return the whole number that each text spells, or −1."""
     values = labels.keys_of(texts)
     values = np.where(values >= keys.REWRITTEN, values - keys.REWRITTEN, values)  # 3.0 will do for 3
-    wrong = texts[(values < least) | (values > MOST_ANIMALS)]
+    return np.where((values >= 0) & (values <= MOST_ANIMALS), values, -1).astype(np.int32)
+
+
+def _no_number(text: bytes, least: int) -> str:
+    return f"{text.decode()!r}, which is no whole number from {least} to {MOST_ANIMALS:,}"
+
+
+def _ids_as_numbers(ids: Array) -> Array:
+    numbers = _integers(ids)
+    wrong = ids[numbers < 1]
     if wrong.size:
-        raise DataError(f"{where} {wrong[0].decode()!r}, which is no whole number from {least} to {MOST_ANIMALS:,}")
-    return values.astype(np.int32)
+        raise DataError(f"{option('numbering', 'ids')} meets the ID {_no_number(wrong[0], least=1)}")
+    return numbers
+
+
+def _column_of_numbers(table: Table, batch: Batch, column: int, noun: str, least: int) -> Array:
+    texts = labels.column_labels(batch, column)
+    numbers = _integers(texts)
+    wrong = np.flatnonzero(numbers < least)
+    if wrong.size:
+        place = table.place(int(batch.lines[wrong[0]]))
+        raise DataError(f"{place} has the {noun} {_no_number(texts[wrong[0]], least)}")
+    return numbers
 
 
 def _find_columns(table: Table) -> _Columns:
@@ -89,10 +109,10 @@ def _read_parts(table: Table, parent_columns: Mapping[str, int], space: Workspac
     for job in table.batches([*columns, *parent_columns.values()], space.chunk):
         batch = whole(job(), table)
         ids = labels.column_labels(batch, 0)
-        numbers = _integers(labels.column_labels(batch, 1), f"{table.name} has the number")
+        numbers = _column_of_numbers(table, batch, 1, "number", least=1)
         parents = {
-            role: space.save(_integers(labels.column_labels(batch, place), f"{table.name} has the {role}", least=0))
-            for place, role in enumerate(parent_columns, start=len(columns))
+            role: space.save(_column_of_numbers(table, batch, column, role, least=0))
+            for column, role in enumerate(parent_columns, start=len(columns))
         }
         parts.append(_Part(space.save(ids), space.save(numbers), parents))
     return parts

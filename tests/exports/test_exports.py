@@ -85,6 +85,7 @@ def test_a_renadd_file_numbers_the_original_ids(cli, tmp_path):
     [
         ("ids", "the ID 'y', which is no whole number"),
         ({"x": 1}, "no number for 1 level of the store: y"),
+        ({"x": "1", "y": "two"}, "row 2 has the number 'two', which is no whole number from 1"),
         ({"x": 1, "y": 1}, "gives 1 to both y and x"),
         ({"id": ["x", "y", "x"], "number": [1, 2, 3]}, "gives x more than one"),
         ({"x": 1, "y": 3}, "without gaps"),
