@@ -78,10 +78,16 @@ def sorting_places(generation: Array, space: Workspace) -> Array:
     return places
 
 
-def _links_in_loops(coded: Coded, parents: Array, space: Workspace) -> list[list[_Link]]:
-    """Return each loop's links."""
+def _components(parents: Array, space: Workspace) -> Array:
+    """Return a number for each row, which it shares only with the other members of its loop."""
     index, *work = (space.table(len(parents), np.int32, of=8) for _ in range(4))
     kernels.loops(parents, index, *work)
+    return index
+
+
+def _links_in_loops(coded: Coded, parents: Array, space: Workspace) -> list[list[_Link]]:
+    """Return each loop's links."""
+    index = _components(parents, space)
     links: defaultdict[int, list[_Link]] = defaultdict(list)
 
     def gather(animals: Array, role: str, chosen: Array) -> None:
@@ -94,6 +100,20 @@ def _links_in_loops(coded: Coded, parents: Array, space: Workspace) -> list[list
             gather(np.arange(low, high), role, coded[role][low:high])
     gather(coded.structure.paternity["animal"], _CANDIDATE, coded.structure.paternity["sire"])
     return sorted(sorted(loop, key=lambda link: link.animal) for loop in links.values())
+
+
+def animals_in_loops(coded: Coded, space: Workspace) -> int:
+    """Count the animals that are their own ancestors."""
+    parents, _ = parent_table(coded, space)
+    if generations(parents, len(coded), space) is not None:
+        return 0
+    index = _components(parents, space)
+    looped = 0
+    for low, high in space.spans(len(coded)):
+        chosen = parents[low:high]
+        inside = (chosen >= 0) & (index[chosen] == index[low:high, None])
+        looped += int(np.count_nonzero(inside.any(axis=1)))
+    return looped
 
 
 def _describe(coded: Coded, loop: list[_Link], in_full: bool) -> str:

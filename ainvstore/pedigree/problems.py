@@ -120,6 +120,11 @@ class Findings:
         else:
             notes.warn(message)
 
+    def take_over(self, other: "Findings") -> None:
+        self.problems += other.problems
+        self.counts += other.counts
+        self.failed |= other.failed
+
     def stop_at_errors(self, name: str) -> None:
         if self.failed and not self.thorough:
             raise PedigreeError(self.describe_errors(name, _SHOWN), tuple(self.problems))

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from ainvstore import catalogue, notes
 from ainvstore.errors import DataError
 from ainvstore.options import ReadOptions
 from ainvstore.spelling import option
-from ainvstore.tables.columns import find_column, plain_name, recogniser
+from ainvstore.tables.columns import find_column, recogniser
 from ainvstore.tables.given import name_list
 from ainvstore.tables.headings import columns_called
 from ainvstore.tables.table import Recogniser, Table
@@ -24,13 +24,8 @@ _RENADD_BIRTH = 4
 _RENADD_KNOWN_PARENTS = 5
 
 
-class _FamRow(NamedTuple):
-    family: str
-    animal: str
-    sire: str
-    dam: str
-    sex: str
-    phenotype: str
+class UnclearHeaderError(DataError):
+    """The header's names alone do not tell the animal, the sire and the dam."""
 
 
 @dataclass
@@ -74,7 +69,7 @@ def _by_name(table: Table, names: list[str]) -> dict[str, int]:
         if len(places) != 1:
             what = "animal" if role == "id" else role
             cause = f"{some([names[j] for j in places])} could each be" if places else "no column is known as"
-            raise DataError(
+            raise UnclearHeaderError(
                 f"{table.name}: {cause} the {what}. The header has {some(names, most=30)}. "
                 f"Name the three columns with {option('columns', 'ID,SIRE,DAM')}, "
                 f"or pass {option('header', False)} if this row is an animal."
@@ -88,6 +83,11 @@ def columns_by_name(table: Table) -> list[int] | None:
         return None if table.names is None else list(_by_name(table, table.names).values())
     except DataError:
         return None
+
+
+def parents_by_name(table: Table) -> tuple[list[int], list[int]]:
+    """Return the columns with the best claim to be the sire, and those with the best claim to be the dam."""
+    return columns_called("sire", table.names or []), columns_called("dam", table.names or [])
 
 
 def names_the_parents(sire: str, dam: str) -> bool:
@@ -109,24 +109,6 @@ def is_renadd(table: Table) -> bool:
     if table.names is not None or table.width != _RENADD_WIDTH or not table.sample:
         return False
     return all(_is_renadd_row(row) for row in table.sample)
-
-
-def is_fam(table: Table) -> bool:
-    """Say whether this is PLINK's: family, animal, sire, dam, sex, phenotype."""
-    if table.names is not None:
-        return [plain_name(name) for name in table.names[:5]] == ["fid", "iid", "pat", "mat", "sex"]
-    if table.width != len(_FamRow._fields):
-        return False
-    if re.search(r"\.fam(\.gz)?$", table.name.lower()):
-        return True
-    rows = [_FamRow(*row) for row in table.sample if len(row) == table.width]
-    shaped = all(row.sex in ("0", "1", "2") and re.fullmatch(r"NA|-?[\d.]+", row.phenotype) for row in rows)
-    distinct = len({(row.family, row.animal) for row in rows}) == len(rows) > 1
-    # Where the second column were the sire, it would be unknown for founders and the first would not repeat.
-    has_families = len({row.family for row in rows}) < len(rows) or all(row.family == row.animal for row in rows)
-    all_named = all(row.animal != "0" for row in rows)
-    has_founder = any(row.sire == row.dam == "0" for row in rows)
-    return shaped and distinct and has_families and all_named and has_founder
 
 
 def _links(table: Table, options: ReadOptions) -> dict[str, int]:

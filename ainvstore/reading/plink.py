@@ -1,9 +1,102 @@
-"""PLINK's .fam, in which an ID need only be unique within its family."""
+"""The files of PLINK and LINKAGE: family, animal, sire, dam, sex, phenotype, and in a .ped the genotypes.
+
+An ID need only be unique within its family.
+"""
+
+import gzip
+import io
+import re
+import zlib
+from typing import NamedTuple
 
 from ainvstore import notes
-from ainvstore.tables.columns import read_text
+from ainvstore.errors import DataError
+from ainvstore.reading.column_roles import columns_by_name
+from ainvstore.tables.columns import plain_name, read_text
+from ainvstore.tables.decoding import GZIP_MARK
 from ainvstore.tables.frames import FrameTable
-from ainvstore.tables.table import Table
+from ainvstore.tables.opening import TableFile
+from ainvstore.tables.table import MISSING_CODES, Table
+
+_LINKS = 4  # columns: the family, the animal and its parents
+_FAM_WIDTH = 6
+_SEXES = ("0", "1", "2", "-9")
+_ALLELE = re.compile(r"[A-Z0-9.-]|\d{1,3}")
+_FAM_HEADER = re.compile(r"fid iid (pat|pid|fatid) (mat|mid|matid) sex")
+_HEAD_BYTES = 1 << 12
+#: The start of a line with so many genotypes that it may be beyond the limits of a table.
+_MANY_GENOTYPES = re.compile(rb"[ \t]*(\S+[ \t]+){4}(0|1|2|-9)[ \t]+\S+[ \t]+([A-Z0-9.-][ \t]+){1000}")
+
+
+class _Row(NamedTuple):
+    family: str
+    animal: str
+    sire: str
+    dam: str
+    others: list[str]
+
+    @property
+    def has_sex_and_phenotype(self) -> bool:
+        if len(self.others) < _FAM_WIDTH - _LINKS:
+            return False
+        sex, phenotype, *_ = self.others
+        return sex in _SEXES and re.fullmatch(r"NA|-?[\d.]+", phenotype) is not None
+
+    @property
+    def has_genotypes(self) -> bool:
+        alleles = " ".join(
+            self.others[_FAM_WIDTH - _LINKS :]
+        ).split()  # tabs may part the markers, and spaces their alleles
+        return len(alleles) > 0 and len(alleles) % 2 == 0 and all(map(_ALLELE.fullmatch, alleles))
+
+
+def without_genotypes(file: TableFile) -> TableFile | None:
+    """Return the first six columns of a .ped file with very long lines, or None for any other file."""
+    if not file.is_text:
+        return None
+    file.file.seek(0)
+    is_packed = file.file.read(len(GZIP_MARK)) == GZIP_MARK
+    file.file.seek(0)
+    stream = gzip.GzipFile(fileobj=file.file, mode="rb") if is_packed else file.file
+    is_ped = False
+    try:
+        is_ped = _MANY_GENOTYPES.match(stream.read(_HEAD_BYTES)) is not None
+        if not is_ped:
+            return None
+        stream.seek(0)
+        lines = [b" ".join(line.split(maxsplit=_FAM_WIDTH)[:_FAM_WIDTH]) for line in stream]
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        if not is_ped:  # reading it as a table will say what is wrong
+            return None
+        raise DataError(f"{file.name} is a damaged or cut-off gzip file ({error})") from None
+    return TableFile(io.BytesIO(b"\n".join(lines)), file.name, io.BytesIO, file.on_disk)
+
+
+def _rows_are_a_fam(rows: list[_Row]) -> bool:
+    """If the second column were the sire, it would be unknown for founders, and the first column would not repeat."""
+    are_distinct = len({(row.family, row.animal) for row in rows}) == len(rows) > 1
+    all_named = all(row.animal.lower() not in ("", *MISSING_CODES) for row in rows)
+    has_founder = any(row.sire == row.dam and row.sire.lower() in ("", *MISSING_CODES) for row in rows)
+    if not (are_distinct and all_named and has_founder):
+        return False
+    animals = {row.animal for row in rows}
+    parents = {name for row in rows for name in (row.sire, row.dam) if name.lower() not in ("", *MISSING_CODES)}
+    has_families = len({row.family for row in rows}) < len(rows) or all(row.family == row.animal for row in rows)
+    if not all(row.has_sex_and_phenotype for row in rows):
+        return has_families and bool(parents) and parents <= animals
+    all_differ = len(animals) == len(rows)
+    return has_families or (all_differ and (parents <= animals or all(row.has_genotypes for row in rows)))
+
+
+def is_fam(table: Table) -> bool:
+    if table.names is not None:
+        return _FAM_HEADER.fullmatch(" ".join(map(plain_name, table.names[:5]))) is not None
+    if table.width == _FAM_WIDTH and re.search(r"\.fam(\.gz)?$", table.name.lower()):
+        return True
+    if table.width < _LINKS:
+        return False
+    whole_rows = [cells for cells in table.sample if len(cells) == table.width]
+    return _rows_are_a_fam([_Row(family, animal, sire, dam, rest) for family, animal, sire, dam, *rest in whole_rows])
 
 
 def _first_shared_id(families: list[str], ids: list[str]) -> str | None:
@@ -14,17 +107,43 @@ def _first_shared_id(families: list[str], ids: list[str]) -> str | None:
     return None
 
 
-def read_fam(table: Table) -> Table:
-    """Return the animals of a .fam file, as FAMILY:ID if two families use one ID."""
-    (families, ids, sires, dams, sexes), lines = read_text(table, range(5))
-    shared = _first_shared_id(families, ids)
-    notes.note(f"{table.name} (a PLINK .fam file): animal = column 2, sire = column 3, dam = column 4")
-    if shared is not None:
-        notes.warn(f"{table.name}: more than one family has an animal {shared}, so every ID is written FAMILY:ID")
-        ids, sires, dams = (
-            [name if name == "0" else f"{family}:{name}" for family, name in zip(families, column, strict=True)]
-            for column in (ids, sires, dams)
-        )
-    frame = FrameTable(["id", "sire", "dam", "sex"], [ids, sires, dams, sexes], table.name, lines)
+def _with_families(name: str, families: list[str], links: list[list[str]], missing: list[str]) -> list[list[str]]:
+    """Return the animals, sires and dams, as FAMILY:ID if two families use one ID."""
+    shared = _first_shared_id(families, links[0])
+    if shared is None:
+        return links
+    notes.warn(f"{name}: more than one family has an animal {shared}, so every ID is written FAMILY:ID")
+    unknown = {"", *MISSING_CODES, *(code.lower() for code in missing)}
+    return [
+        [cell if cell.lower() in unknown else f"{family}:{cell}" for family, cell in zip(families, column, strict=True)]
+        for column in links
+    ]
+
+
+def read_fam(table: Table, missing: list[str]) -> Table:
+    """Return the animals of a .fam or .ped file, and their sexes if it has those in the fifth column."""
+    rows = [cells for cells in table.sample if len(cells) > _LINKS]
+    has_sexes = table.width > _LINKS and all(cells[_LINKS] in _SEXES for cells in rows)
+    names = ["id", "sire", "dam", "sex"] if has_sexes else ["id", "sire", "dam"]
+    (families, ids, sires, dams, *sexes), lines = read_text(table, range(1 + len(names)))
+    notes.note(
+        f"{table.name} (families first, as in PLINK and LINKAGE): animal = column 2, sire = column 3, dam = column 4"
+    )
+    links = _with_families(table.name, families, [ids, sires, dams], missing)
+    frame = FrameTable(names, [*links, *sexes], table.name, lines)
+    frame.unit = table.unit
+    return frame
+
+
+def within_families(table: Table, family: int, missing: list[str]) -> Table:
+    """Return a table whose header tells the animal and its parents, with their IDs as FAMILY:ID."""
+    places = columns_by_name(table)
+    if places is None or table.names is None:
+        return table
+    columns, lines = read_text(table, range(table.width))
+    links = _with_families(table.name, columns[family], [columns[place] for place in places], missing)
+    for place, column in zip(places, links, strict=True):
+        columns[place] = column
+    frame = FrameTable(table.names, columns, table.name, lines)
     frame.unit = table.unit
     return frame

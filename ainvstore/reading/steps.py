@@ -1,11 +1,9 @@
 """The whole way from a source to a checked, parents-first pedigree."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
-from ainvstore import notes
 from ainvstore.errors import DataError, UsageError
 from ainvstore.options import ReadOptions
 from ainvstore.outputs.guard import Protected, inputs
@@ -15,50 +13,45 @@ from ainvstore.pedigree.origin import FORM_OPTIONS, Columns, Origin
 from ainvstore.pedigree.problems import Findings
 from ainvstore.pedigree.pruning import prune
 from ainvstore.reading import added_parents
-from ainvstore.reading.column_roles import LINKS, Roles, find_roles, header_recogniser, is_fam
+from ainvstore.reading.column_roles import LINKS
+from ainvstore.reading.evidence import false_animals, odd_ids
+from ainvstore.reading.evidence.attempts import Attempt, Input
+from ainvstore.reading.evidence.weighing import best_attempt
 from ainvstore.reading.id_lists import rows_to_keep
 from ainvstore.reading.option_checks import file_options, given, validate
-from ainvstore.reading.plink import read_fam
-from ainvstore.reading.row_numbers import code
-from ainvstore.reading.scanning import Scan
 from ainvstore.spelling import option
-from ainvstore.tables.given import as_plain, dialect, name_list
-from ainvstore.tables.opening import TableFile, as_table, open_source
+from ainvstore.tables.given import as_plain
+from ainvstore.tables.opening import TableFile, open_source
 from ainvstore.tables.table import Table
 from ainvstore.variants import applying
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
-
-_FOOTER = re.compile(r"(grand )?(total|sum|summe|mean|average):?", re.IGNORECASE)
 
 
 def side_files(options: ReadOptions) -> tuple[Protected, ...]:
     return inputs(*(options.get(name) for name in file_options()))
 
 
-def _origin(file: TableFile | Table, digest: str | None, table: Table, roles: Roles, options: ReadOptions) -> Origin:
+def _origin(file: TableFile | Table, best: Attempt) -> Origin:
+    """What the data have settled is kept as if the user had chosen it, so that an update is read in the same way."""
+    assert best.roles is not None
+    table, options = best.table, best.options
     own = file.on_disk if isinstance(file, TableFile) else ()
-    digested = [source._replace(sha256=digest, size=source.path.stat().st_size) for source in own]
+    digested = [source._replace(sha256=best.digest, size=source.path.stat().st_size) for source in own]
     form = {name: as_plain(options.get(name)) for name in FORM_OPTIONS if options.get(name) is not None}
-    positions = {role: j for role, j in roles.columns.items() if role in (*LINKS, "birth")}
+    positions = {role: j for role, j in best.roles.columns.items() if role in (*LINKS, "birth")}
     names = None if table.names is None else {role: table.names[j] for role, j in positions.items()}
     return Origin((*digested, *side_files(options)), form, Columns(table.width, positions, names))
 
 
-def _declare_variants(coded: Coded, roles: Roles, options: ReadOptions, space: Workspace, findings: Findings) -> Coded:
-    chosen = given(options)
-    if roles.renadd and not chosen & {"groups", "metafounders"}:
-        coded = added_parents.drop_renadd_groups(coded, space, findings)
-    return applying.declare(coded, {name: value for name, value in options.items() if name in chosen}, space)
-
-
-def _warn_of_false_animals(coded: Coded, space: Workspace, findings: Findings) -> None:
-    """Warn of codes, slips and a table's footer, each of which has been taken as an animal."""
-    added_parents.warn_of_codes(coded, space, findings)
-    added_parents.warn_of_slips(coded, coded, space, findings)
-    last = len(coded) - 1
-    if _FOOTER.fullmatch(coded.label(last)):
-        notes.warn(f"{coded.name}: the last row, {coded.describe(last)}, is taken as an animal")
+def _declare_variants(coded: Coded, best: Attempt, space: Workspace, findings: Findings) -> Coded:
+    chosen = given(best.options)
+    if not chosen & {"groups", "metafounders"}:
+        if best.roles is not None and best.roles.renadd:
+            coded = added_parents.drop_numbered_groups(coded, "RENUMF90", space, findings)
+        elif false_animals.has_blupf90_groups(coded, best, space):
+            coded = added_parents.drop_numbered_groups(coded, "BLUPF90", space, findings)
+    return applying.declare(coded, {name: value for name, value in best.options.items() if name in chosen}, space)
 
 
 def read_rows(
@@ -69,23 +62,18 @@ def read_rows(
     Rows that are to join the pedigree `known` keep their spelling, and their added parents are not discussed.
     """
     validate(options)
-    missing = name_list(options.get("missing"))
     with open_source(source, space.folder) as file:
-        opened = as_table(file, dialect(options), header_recogniser(options), len(LINKS))
-        table = read_fam(opened) if is_fam(opened) and options.get("columns") is None else opened
-        roles = find_roles(table, options, with_sex=findings.thorough)
-        scan = Scan(table, roles, missing, space, findings)
-    coded = code(scan, respell=known is None)
-    coded = replace(coded, origin=_origin(file, opened.digest(), table, roles, options))
-    del scan
-    if missing:
-        coded = added_parents.drop_usual_codes(coded, known, space)
+        best = best_attempt(Input(file, space, findings.thorough, known), options)
+    coded = replace(best.adopt(findings), origin=_origin(file, best))
+    best.coded = None  # so that its files go when the pedigree is rearranged
+    odd_ids.warn_of_a_long_id(coded, known, space)
     if known is None:
-        coded = _declare_variants(coded, roles, options, space, findings)
-        _warn_of_false_animals(coded, space, findings)
-    elif roles.renadd:
+        coded = _declare_variants(coded, best, space, findings)
+        false_animals.warn_of_false_animals(coded, space, findings)
+        odd_ids.discuss_added_parents(coded, coded, space, findings)
+    elif best.roles is not None and best.roles.renadd:
         raise DataError(f"{coded.name} is RENUMF90's, whose numbers change from run to run; a rebuild is needed")
-    return coded, opened.digest()
+    return coded, best.digest
 
 
 def complete(coded: Coded, options: ReadOptions, space: Workspace, findings: Findings) -> Coded:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ainvstore.workspace.vectors import Array
 
 _BATCH_ROWS = 1 << 16
 _NAMES_SHOWN = 30
+_SAMPLED_ROWS = 300
+SAMPLED_COLUMNS = 64
 
 
 def plain_name(name: str) -> str:
@@ -51,11 +54,31 @@ def whole(batch: Batch, table: Table) -> Batch:
     return batch
 
 
-def read_text(table: Table, columns: Sequence[int]) -> tuple[list[list[str]], list[int]]:
-    """Return some columns of a small table, and each row's line."""
+def _first_cells(table: Table, column: int) -> list[str]:
+    """Return nothing for a column that cannot be text, such as one of lists."""
+    try:
+        job = next(table.batches([column], _SAMPLED_ROWS), None)
+        if job is None:
+            return []
+        batch = job()
+        return [batch.cell(row, 0) for row in range(len(batch))]
+    except DataError:
+        return []
+
+
+def first_rows(table: Table) -> list[list[str]]:
+    """Return the first rows of any table as text, or at least their first SAMPLED_COLUMNS cells."""
+    if table.separator is not None:
+        return table.sample
+    columns = [_first_cells(table, column) for column in range(min(table.width, SAMPLED_COLUMNS))]
+    return [list(cells) for cells in zip_longest(*columns, fillvalue="")]
+
+
+def read_text(table: Table, columns: Sequence[int], needed: int | None = None) -> tuple[list[list[str]], list[int]]:
+    """Return some columns of a small table, and each row's line. `needed` is that of `Table.batches`."""
     texts: list[list[str]] = [[] for _ in columns]
     lines: list[int] = []
-    for job in table.batches(columns, _BATCH_ROWS):
+    for job in table.batches(columns, _BATCH_ROWS, needed):
         batch = whole(job(), table)
         lines += batch.lines.tolist()
         for j, text in enumerate(texts):

@@ -17,7 +17,7 @@ from ainvstore.kernels.text import count_lines
 from ainvstore.spelling import option
 
 LONGEST_LINE = 1 << 20  # bytes
-_GZIP_MARK = b"\x1f\x8b"
+GZIP_MARK = b"\x1f\x8b"
 _END_OF_FILE = b"\x1a"  # Ctrl-Z, with which DOS ends a text file
 _UTF16_SAMPLE = 400  # bytes in which zeros are counted
 _BYTE_ORDER_MARKS = (
@@ -99,7 +99,7 @@ class Decoder:
         self.encoding = encoding
         self.quiet = quiet
         file.seek(0)
-        is_packed = file.read(len(_GZIP_MARK)) == _GZIP_MARK
+        is_packed = file.read(len(GZIP_MARK)) == GZIP_MARK
         file.seek(0)
         self._raw = _Hashing(file)
         self._stream = gzip.GzipFile(fileobj=self._raw) if is_packed else self._raw

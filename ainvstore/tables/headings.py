@@ -22,10 +22,11 @@ _NAMES = {
         "female cow ewe sow doe mare seed mo d",
     ),
     "sex": ("sex gender",),
+    "family": ("family fam fid ped pedigree kindred",),
     "probability": (r"p prob\w* weight share",),
     "birth": ("born birth birthdate dateofbirth dob birthday bdate birthyear yearofbirth yob byear", "year cohort"),
 }
-_AFFIX = "(?:id|no|nr|num|number|code|name|tag)?"
+_AFFIX = "(?:id|no|nr|num|number|code|name|tag|accession)?"
 _PATTERNS = {
     role: [re.compile(f"(?:id)?(?:{'|'.join(group.split())}){_AFFIX}") for group in groups]
     for role, groups in _NAMES.items()
@@ -39,3 +40,9 @@ def columns_called(role: str, names: Sequence[str]) -> list[int]:
         if found := [j for j, name in enumerate(plain) if pattern.fullmatch(name)]:
             return [j for j in found if not plain[j].endswith("name")] or found  # "Sire ID" before "Sire name"
     return []
+
+
+def mentions(role: str, name: str) -> bool:
+    """Say whether any word of a longer name is one of a role's."""
+    words = [word for word in re.split(r"[\W_]+", name) if len(word) > 1]
+    return bool(columns_called(role, words))

@@ -34,6 +34,7 @@ class _Rank(NamedTuple):
     """How well a separator reads a file. An earlier field decides before a later one."""
 
     has_enough_columns: bool
+    most_rows_fit: bool  # "sire name" between tabs is one name, though it shows a known one between spaces
     header_score: int
     share_that_fits: float
 
@@ -106,7 +107,7 @@ def _try_rows(rows: list[Row], quote: str, dialect: Dialect, recognise: Recognis
         share_that_fits = len([row for row in data if row.fits(layout.width)]) / len(data)
     else:
         share_that_fits = 0.0 if header is None else 1.0
-    return _Trial(rows, layout, _Rank(layout.width >= least, score, share_that_fits))
+    return _Trial(rows, layout, _Rank(layout.width >= least, share_that_fits > 0.5, score, share_that_fits))
 
 
 def _with_header(header: Row, rows: list[Row], quote: str) -> Layout:

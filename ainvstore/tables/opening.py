@@ -16,7 +16,9 @@ from ainvstore.paths import HDF5_MARK, STANDARD_STREAM, is_path
 from ainvstore.spelling import option
 from ainvstore.tables.delimited import TextTable
 from ainvstore.tables.frames import FrameTable, ParquetTable
+from ainvstore.tables.sheets import choose_sheet
 from ainvstore.tables.table import Dialect, Recogniser, Table
+from ainvstore.wording import some
 
 _PARQUET_MARK = b"PAR1\x15"
 _ZIP_MARK = b"PK\x03\x04"
@@ -73,7 +75,8 @@ class TableFile:
         self._spool = spool
         #: The file itself, unless it was a pipe.
         self.on_disk = on_disk
-        self._sheets: dict[str | None, IO[bytes]] = {}
+        self._titles: list[str] = []
+        self._sheets: dict[str, IO[bytes]] = {}
         file.seek(0)
         head = file.read(len(HDF5_MARK))
         for mark, what in _UNREADABLE.items():
@@ -87,13 +90,26 @@ class TableFile:
         if self.is_parquet:
             return ParquetTable(self.file, self.name)
         if self.is_workbook:
-            as_csv = replace(dialect, separator=",", encoding=None)
-            return TextTable(self._sheet(dialect.sheet), self.name, as_csv, recognise, least, "row")
+            return self._workbook_table(dialect, recognise, least)
         if dialect.sheet is not None:
             raise UsageError(f"{option('sheet')} is for xlsx workbooks, and {self.name} is not one")
         return TextTable(self.file, self.name, dialect, recognise, least)
 
-    def _sheet(self, sheet: str | None) -> IO[bytes]:
+    def _workbook_table(self, dialect: Dialect, recognise: Recogniser, least: int) -> Table:
+        from ainvstore.tables.spreadsheet import sheet_titles
+
+        def read(sheet: str) -> Table:
+            as_csv = replace(dialect, separator=",", encoding=None)
+            return TextTable(self._sheet(sheet), self.name, as_csv, recognise, least, "row")
+
+        self._titles = self._titles or sheet_titles(self.file, self.name)
+        if dialect.sheet is None:
+            return read(choose_sheet(self.name, self._titles, read, recognise, least))
+        if dialect.sheet not in self._titles:
+            raise UsageError(f"{self.name} has no sheet {dialect.sheet!r}; it has {some(self._titles)}")
+        return read(dialect.sheet)
+
+    def _sheet(self, sheet: str) -> IO[bytes]:
         """Return a workbook's sheet as comma-separated text."""
         from ainvstore.tables.spreadsheet import copy_sheet
 

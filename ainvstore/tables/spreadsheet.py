@@ -5,15 +5,16 @@ import datetime
 import errno
 import io
 import warnings
-from collections.abc import Iterable
-from typing import IO
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import IO, TYPE_CHECKING
 
-from ainvstore import notes
-from ainvstore.errors import DataError, UsageError
-from ainvstore.spelling import option
+from ainvstore.errors import DataError
 from ainvstore.tables.frames import as_text
 from ainvstore.tables.table import DATE_MARK
-from ainvstore.wording import some
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
 
 _ROUNDED_FROM = 1e15  # a spreadsheet keeps 15 digits
 _LEAST_WIDTH = 3  # the animal, its sire and its dam
@@ -42,25 +43,32 @@ def _is_system_failure(error: Exception) -> bool:
     return isinstance(error, OSError) and bool(error.errno) and error.errno != errno.EINVAL
 
 
-def copy_sheet(file: IO[bytes], name: str, sheet: str | None, out: IO[bytes]) -> None:
+@contextmanager
+def _workbook(file: IO[bytes], name: str) -> Iterator["Workbook"]:
     import openpyxl
 
-    text = io.TextIOWrapper(out, "utf-8", newline="")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which do not matter here
         try:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            titles = [page.title for page in book.worksheets]
-            if sheet is None or sheet in titles:
-                page = book[sheet or titles[0]]
-                page.reset_dimensions()  # some writers state them wrongly
-                _write_rows(page.iter_rows(values_only=True), text)
+            yield openpyxl.load_workbook(file, read_only=True, data_only=True)
         except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
             if _is_system_failure(error):
                 raise
             raise DataError(f"{name} is a zip file, but not a readable xlsx workbook ({error})") from None
+
+
+def sheet_titles(file: IO[bytes], name: str) -> list[str]:
+    with _workbook(file, name) as book:
+        titles = [page.title for page in book.worksheets]
+    if not titles:
+        raise DataError(f"{name} is a workbook without a sheet of cells")
+    return titles
+
+
+def copy_sheet(file: IO[bytes], name: str, sheet: str, out: IO[bytes]) -> None:
+    text = io.TextIOWrapper(out, "utf-8", newline="")
+    with _workbook(file, name) as book:
+        page = book[sheet]
+        page.reset_dimensions()  # some writers state them wrongly
+        _write_rows(page.iter_rows(values_only=True), text)
     text.detach()
-    if sheet is not None and sheet not in titles:
-        raise UsageError(f"{name} has no sheet {sheet!r}; it has {some(titles)}")
-    if sheet is None and len(titles) > 1:
-        notes.note(f"{name}: read the first sheet, {titles[0]}; {option('sheet')} chooses another ({some(titles[1:])})")

@@ -12,7 +12,7 @@ from ainvstore.pedigree.coded import Coded, follow, followed, keep_rows, refuse_
 from ainvstore.pedigree.ordering import order, without_loops
 from ainvstore.pedigree.problems import Findings
 from ainvstore.pedigree.undoing import Undo
-from ainvstore.reading import added_parents
+from ainvstore.reading.evidence import false_animals, odd_ids
 from ainvstore.updating.plausibility import refuse_what_is_no_pedigree
 from ainvstore.workspace.budget import MOST_ANIMAL_BYTES
 from ainvstore.workspace.space import Workspace
@@ -174,8 +174,8 @@ def _discuss_added(changes: Coded, old: Coded, flags: Array, space: Workspace, f
     if flags.any():
         front = np.flatnonzero(flags)
         moved = replace(keep_rows(changes, np.zeros(len(changes), bool), space, front), added=len(front))
-        added_parents.warn_of_codes(moved, space, findings)
-        added_parents.warn_of_slips(moved, old, space, findings)
+        false_animals.warn_of_codes_by_name(moved, space, findings)
+        odd_ids.discuss_added_parents(moved, old, space, findings)
 
 
 def _require_room(old: Coded, changes: Coded, space: Workspace) -> None:

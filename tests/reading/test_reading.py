@@ -112,7 +112,8 @@ def test_animals_are_not_taken_for_a_header_or_title(first, read):
     [
         ("", "is empty"),
         ("id,sire,dam\n", "has no animals"),
-        ("a,b,c\n" + BODY, "columns="),
+        ("a,b,c,d\n1,x,y,z\n2,x,y,z\n", "no column is known as the animal.*columns="),
+        ("id,sex,weight\n1,m,20\n2,f,21\n", "no column is known as the sire.*columns="),
         ("id,animal,sire,dam\n1,1,0,0\n", "id, animal could each be the animal.*columns="),
         ("id,sire,x\n" + BODY, "no column is known as the dam"),
         ("1:0:0\n2:1:0\n", "separator="),
