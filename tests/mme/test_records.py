@@ -204,7 +204,7 @@ def saved(times, suffix):
     return f"r.{suffix}"
 
 
-@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "xlsx"])
 @pytest.mark.parametrize("times", [DATES, DURATIONS], ids=["dates", "durations"])
 def test_times_in_a_file_have_a_slope_per_day(times, suffix):
     assert_same(fit(saved(times, suffix), covariates="x"), with_x([day - 0.25 for day in DAYS]))
@@ -215,16 +215,15 @@ def test_times_in_a_file_have_a_slope_per_day(times, suffix):
     [
         pd.Series(DATES),
         pd.Series(DATES).dt.tz_localize("UTC").dt.tz_convert("Europe/Paris"),
+        pd.Series(DURATIONS),
+        pa.array(DURATIONS),
+        DURATIONS.to_numpy().astype("timedelta64[h]"),
         list(DURATIONS.to_pytimedelta()),
     ],
 )
-def test_times_in_memory_have_a_slope_per_day_or_are_refused_by_name(times):
-    refusal = ""
-    try:
-        assert_same(with_x(times), with_x([day - 0.25 for day in DAYS]))
-    except ainvstore.UsageError as error:
-        refusal = str(error)
-    assert not refusal or "column x" in refusal
+def test_times_in_memory_are_refused_by_name(times):
+    with pytest.raises(ainvstore.UsageError, match=r"column x .* a count of days"):
+        with_x(times)
 
 
 def test_a_date_may_have_slashes_if_its_year_comes_first():
