@@ -19,7 +19,7 @@ FILE_OPTIONS = [
     Option("encoding", Kind.TEXT, "NAME", "The file's code page, such as cp1250."),
     Option("header", Kind.SWITCH, "", "Whether the first row names the columns."),
     Option("comments", Kind.SWITCH, "", "Whether rows that begin with # are comments."),
-    Option("sheet", Kind.TEXT, "NAME", "The sheet of an xlsx workbook; by default the first."),
+    Option("sheet", Kind.TEXT, "NAME", "The sheet of an xlsx workbook; by default the first that is no cover."),
 ]
 #: How a pedigree's table is read. An update takes these and FILE_OPTIONS.
 PEDIGREE_OPTIONS = [

@@ -28,6 +28,10 @@ def called_from(caller: Caller) -> Iterator[None]:
         _caller.reset(token)
 
 
+def caller() -> Caller:
+    return _caller.get()
+
+
 def flag(name: str) -> str:
     """Return the command line's flag for a Python argument."""
     return "--" + _FLAGS.get(name, name.replace("_", "-"))

@@ -12,7 +12,7 @@ from ainvstore.entries import EffectEntry, Option
 from ainvstore.errors import UsageError
 from ainvstore.pedigree.coded import Coded
 from ainvstore.reading.option_checks import check_values, given
-from ainvstore.spelling import Caller, _caller, option
+from ainvstore.spelling import Caller, caller, option
 from ainvstore.variants.applying import names_that_change_a
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
@@ -25,7 +25,7 @@ def _check_name(effect: str | Levelled) -> None:
     known = catalogue.effect_names()
     if isinstance(effect, str):
         if effect not in known:
-            own = ", or NAME=FILE for your own" if _caller.get() is Caller.COMMAND_LINE else ""
+            own = ", or NAME=FILE for your own" if caller() is Caller.COMMAND_LINE else ""
             raise UsageError(f"there is no effect {effect!r}; the effects are {', '.join(known)}{own}")
     elif effect.name in (*known, "permanent") or not _OWN_NAME.fullmatch(effect.name):
         raise UsageError(f"an effect of your own needs a new name of letters, digits, - and _, not {effect.name!r}")
@@ -67,7 +67,7 @@ def _how_to_read(own: Option) -> str:
         Caller.PYTHON: "in read_pedigree(...), or in build(...) from the pedigree's file",
         Caller.R: "in readPedigree(...), or in buildStore(...) from the pedigree's file",
     }
-    return f"name {'them' if len(own.columns) > 1 else 'it'} with {option(own.name)} {readers[_caller.get()]}"
+    return f"name {'them' if len(own.columns) > 1 else 'it'} with {option(own.name)} {readers[caller()]}"
 
 
 def _require_columns(entry: EffectEntry, coded: Coded) -> None:

@@ -17,18 +17,22 @@ from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import FileVector, Vector, reserve, spans
 
 _BLOCK = 1 << 20  # bytes under one checksum
-_ROW_BYTES = 32  # that a task reads for each row of the workspace's chunk
+_ROW_BYTES = 32  # a task checks this many bytes for each row that a chunk may have, and so stays within the budget
 
 
 @dataclass
 class Stage:
     columns: dict[str, Vector]
     structure: Structure
+    #: What else the stage must remember, as JSON: the input's digest, the notes that were said, and the checksum.
     facts: dict[str, Any]
 
 
 class Checkpoints:
-    """A stage's datasets are contiguous, so that any thread or worker reads a chunk without HDF5's global lock."""
+    """The stages in `space.kept`, the folder that outlives a killed run. Each is NAME.h5, with its facts in NAME.json.
+
+    A stage's datasets are contiguous, so that any thread or worker reads a chunk without HDF5's global lock.
+    """
 
     def __init__(self, space: Workspace) -> None:
         assert space.kept is not None
@@ -70,6 +74,11 @@ class Checkpoints:
         return self._open(path, facts)
 
     def save(self, name: str, columns: Mapping[str, Vector], structure: Structure, facts: dict[str, Any]) -> Stage:
+        """Write a stage, and return it with columns that read from the new file.
+
+        HDF5 only lays the file out; the columns are then written by plain threads. So their places must be allocated at
+        once, and the disk's room is reserved before. The facts are written last, and so mark the stage as finished.
+        """
         path = self.folder / f"{name}.h5"
         self.folder.mkdir(exist_ok=True)  # it goes with the last file that an earlier run had to leave in it
         with new_file(path) as file:
@@ -84,8 +93,8 @@ class Checkpoints:
         for column, out in stage.columns.items():
             assert isinstance(out, FileVector)
             self.space.copy_into(out, columns[column])
-        facts["checksum"] = self._checksum(path)
-        (self.folder / f"{name}.json").write_text(json.dumps(facts))
+        stage.facts = {**facts, "checksum": self._checksum(path)}
+        (self.folder / f"{name}.json").write_text(json.dumps(stage.facts))
         return stage
 
     def clear(self, *but: str) -> None:

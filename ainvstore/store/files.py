@@ -47,12 +47,20 @@ def _flushing(path: Path) -> Iterator[None]:
         flushed.result()  # the system reports a failed write only once
 
 
+def forced_locking(error: OSError) -> str | None:
+    """Say what to do, if HDF5 failed because the user's environment makes it lock where nothing can be locked."""
+    if _LOCKING_VARIABLE in os.environ and "unable to lock" in str(error):
+        return f"the file system has no locks, and {_LOCKING_VARIABLE} asks for them; unset it"
+    return None
+
+
 def _open_for_writing(path: Path, mode: str) -> h5py.File:
     try:
         return h5py.File(path, mode, libver=schema.LIBRARY, locking=False, rdcc_nbytes=0)
     except OSError as error:
-        if _LOCKING_VARIABLE in os.environ and "unable to lock" in str(error):
-            raise OSError(f"the file system has no locks, and {_LOCKING_VARIABLE} asks for them; unset it") from None
+        advice = forced_locking(error)
+        if advice:
+            raise OSError(advice) from None
         raise
 
 

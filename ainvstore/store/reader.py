@@ -22,6 +22,7 @@ from ainvstore.pedigree.ordering import count_generations
 from ainvstore.spelling import command, option
 from ainvstore.store import history, rules, schema
 from ainvstore.store.datasets import StoredTriangle, StoredVector, damaged, reading
+from ainvstore.store.files import forced_locking
 from ainvstore.store.rules import Rule
 from ainvstore.variants import applying
 from ainvstore.workspace.space import Workspace
@@ -228,6 +229,9 @@ def open_reader(path: str | os.PathLike[str]) -> Iterator[Reader]:
         try:
             file = h5py.File(path, "r", locking=False)
         except OSError as error:
+            advice = forced_locking(error)
+            if advice:
+                raise StoreError(f"{path} cannot be read: {advice}") from None
             if "locking" not in str(error):
                 raise
             file = h5py.File(path, "r")  # the user has it open, and HDF5 wants both to agree

@@ -33,6 +33,15 @@ def rows_below(top: Row, rows: list[Row]) -> list[Row]:
     return [row for row in rows if row.line > top.line]
 
 
+def _may_be_an_animal(row: Row, animals_above: set[str], rows: list[Row]) -> bool:
+    """Judge a row with known names below other full rows: it has parents above, offspring below, or an ID's digits."""
+    if not animals_above:
+        return False
+    has_parents = not animals_above.isdisjoint(row.parents)
+    has_offspring = bool(row.cells[0]) and any(row.cells[0] in other.parents for other in rows_below(row, rows))
+    return has_parents or has_offspring or (has_digit(row.cells[0]) and row.filled == _LINK_COLUMNS)
+
+
 def _likeliest_header(rows: list[Row], uncommented: list[Row], recognise: Recogniser) -> Top | None:
     """Of the rows that hold known names, return the first that is most like a header."""
     width = usual_width(uncommented)
@@ -45,7 +54,7 @@ def _likeliest_header(rows: list[Row], uncommented: list[Row], recognise: Recogn
         score = recognise([cell.lstrip("#") for cell in row.cells])
         is_prose = row.is_comment and len(row.cells) > width + 1
         # Below the first row, an animal may be called Mother, or be the calf of "bull" and "cow".
-        is_beyond_doubt = score >= CONVINCING and animals.isdisjoint(row.parents)
+        is_beyond_doubt = score >= CONVINCING and not _may_be_an_animal(row, animals, rows)
         may_be_header = is_beyond_doubt or (score > 0 and row is uncommented[0])
         if may_be_header and not is_prose:
             rank = _HeaderRank(score >= CONVINCING, not row.is_comment, row.fits(width))

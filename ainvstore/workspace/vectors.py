@@ -42,8 +42,8 @@ def chunks(vector: Vector, size: int) -> Iterator[tuple[int, Array]]:
 
 
 def take(vector: Vector, rows: Array, size: int) -> Array:
-    """Return the values at `rows`, reading only those chunks of `size` that hold any."""
-    out = np.empty(len(rows), vector.dtype)
+    """Return the values at `rows`, reading only those chunks of `size` that hold any. Row −1 gives 0."""
+    out = np.zeros(len(rows), vector.dtype)
     order = np.argsort(rows)
     ascending = rows[order]
     for low, high in spans(len(vector), size):

@@ -219,6 +219,12 @@ def test_no_false_alarm(rows, read):
     assert read(lines(rows)) == (with_added_parents(rows), "")
 
 
+@pytest.mark.parametrize("calf", ["x1", "Star"])
+def test_a_calf_of_bull_and_cow_is_no_header_below_the_real_one(calf, read):
+    rows = [(calf, "bull", "cow"), ("x2", calf, "")]
+    assert read("tag,pa,ma\n" + lines(rows), header=True, columns="1,2,3") == (with_added_parents(rows), "")
+
+
 def test_codes_of_known_parents_show_the_groups_of_blupf90(read):
     for codes in ((3, 3, 2, 1), (1000, 1000, 1333, 2000)):
         content = "1 5 6 {}\n2 5 6 {}\n3 1 6 {}\n4 3 2 {}\n".format(*codes)
