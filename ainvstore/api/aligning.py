@@ -29,7 +29,7 @@ class _Match(NamedTuple):
     rows: Array  # of each among the wanted IDs, or −1
 
     def distinct(self) -> int:
-        return len(np.unique(self.rows[self.rows >= 0]))
+        return int(np.count_nonzero(np.bincount(self.rows[self.rows >= 0])))
 
 
 def _match(given: object, wanted: Wanted) -> _Match:
@@ -71,13 +71,13 @@ def order_of_index(index: Any, wanted: Wanted, what: str) -> Array | slice:
     if they are exactly the wanted ones.
     """
     in_turn = slice(None)
+    if index.name is None and _is_of_integers(index) and np.array_equal(index, np.arange(len(index))):
+        return in_turn
     levels = [index.get_level_values(k) for k in range(index.nlevels)]
     candidates = [(level, _match(level, wanted)) for level in levels]
     level, match = max(candidates, key=lambda candidate: candidate[1].distinct())
     size, found = len(wanted.ids), match.distinct()
     may_be_row_numbers = level.name is None and _is_of_integers(level)
-    if may_be_row_numbers and np.array_equal(level, np.arange(len(level))):
-        return in_turn
     if found == size == len(level):
         order = np.argsort(match.rows)
         is_moved = not np.array_equal(order, np.arange(size))

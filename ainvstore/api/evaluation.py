@@ -305,8 +305,8 @@ def blup(
     factors : str or sequence of str, optional
         Columns of fixed classes. The factor with most levels takes the mean, and each other's first level is 0.
     covariates : str or sequence of str, optional
-        Columns of numbers on which the traits are regressed. In a table in memory, True is 1 and False is 0. Dates and
-        time differences are refused; turn them into days.
+        Columns of numbers on which the traits are regressed. True is 1 and False is 0. A file's dates and time
+        differences are counted in days; in a table in memory, turn them into numbers.
     var_permanent : float, matrix, str or path, optional
         Adds a permanent environment effect with this variance, as repeated records usually need.
     var_effects : dict, optional

@@ -35,7 +35,10 @@ def _variance(given: Any, traits: list[str], what: str) -> Variance:
         return values.path(single, what)
     if single is None or isinstance(single, bool):
         raise values.refusal(what, "a number or a matrix", given)
-    if isinstance(given, Mapping) or _names_traits(given, traits, what) or _is_names_and_matrix(given, what):
+    has_columns_of_traits = _names_traits(given, traits, what)
+    if not has_columns_of_traits and values.has_index(given) and set(traits) <= set(given.index) and given.ndim == 2:
+        given = (list(given.index), given)
+    if isinstance(given, Mapping) or has_columns_of_traits or _is_names_and_matrix(given, what):
         names, matrix, _ = read_matrix(values.labelled_matrix(given, what), what)
         return names, matrix
     return values.numbers(given, what)

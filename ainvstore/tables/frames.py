@@ -114,7 +114,9 @@ def _pack_arrow(column: "pa.Array | pa.ChunkedArray") -> _Packed:
     column = without_dictionary(column)
     if pa.types.is_floating(column.type):
         return pack(column.to_numpy(zero_copy_only=False))
-    if pa.types.is_decimal(column.type) or pa.types.is_duration(column.type):  # Arrow would write a bare count
+    if pa.types.is_duration(column.type):  # Arrow would write a bare count
+        return _pack_objects(column.to_numpy(zero_copy_only=False))
+    if pa.types.is_decimal(column.type):
         return _pack_objects(column.to_pylist())
     try:
         column = column.cast(pa.large_string())

@@ -229,11 +229,26 @@ def without_dictionary(values: "pa.Array | pa.ChunkedArray") -> "pa.Array":
     return categories.take(values.indices)
 
 
+def _arrow_cell_type(values: "pa.Array | pa.ChunkedArray") -> type:
+    """Return the Python type for an Arrow column's values, as far as any check tells them apart."""
+    import pyarrow as pa
+
+    kind = values.type.value_type if pa.types.is_dictionary(values.type) else values.type
+    python_types = {
+        pa.types.is_boolean: bool,
+        pa.types.is_duration: datetime.timedelta,
+        pa.types.is_time: datetime.time,
+        pa.types.is_temporal: datetime.date,
+        pa.types.is_struct: dict,
+        pa.types.is_nested: list,
+    }
+    return next((python_type for is_of, python_type in python_types.items() if is_of(kind)), object)
+
+
 def cell_types(values: Any) -> set[type]:
     """Return the types of the values of a column, other than the missing ones."""
     if is_arrow_array(values):
-        known = without_dictionary(values).drop_null()
-        return {type(cell) for cell in known[:1].to_pylist()}
+        return {_arrow_cell_type(values)} if values.null_count < len(values) else set()
     if isinstance(values, np.ndarray) and values.dtype != object:
         return {values.dtype.type}
     return {kind for kind in set(map(type, values)) if kind.__name__ not in _MISSING_TYPES}
@@ -370,6 +385,10 @@ def measurements(values: Any, what: str) -> Column:
     refuse_cells(values, what, "numbers, such as a count of days", _TIMES)
     if not cell_types(values) & {bool, np.bool_}:
         return values
+    if is_arrow_array(values):
+        return without_dictionary(values).cast("int8")
+    if isinstance(values, np.ndarray) and values.dtype == bool:
+        return values.astype(np.int8)
     return [int(cell) if isinstance(cell, bool) else cell for cell in map(plain, values)]
 
 

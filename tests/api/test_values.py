@@ -42,6 +42,7 @@ COLUMNS = {
     "polars Enum": lambda cells: pl.Series(list(map(str, cells)), dtype=pl.Enum(sorted(set(map(str, cells))))),
     "polars frame": lambda cells: pl.DataFrame({"a": cells}),
     "Arrow": pa.array,
+    "Arrow views": lambda cells: pa.array(list(map(str, cells)), pa.string_view()),
     "Arrow scalars": lambda cells: list(pa.array(cells)),
     "chunks": lambda cells: pa.chunked_array([cells[:1], cells[1:]]),
     "dictionaries": lambda cells: pa.chunked_array([pa.array(c).dictionary_encode() for c in (cells[:1], cells[1:])]),
@@ -213,7 +214,9 @@ def test_variances_follow_the_traits_names():
     records, g = {"id": WORDS, "y": X, "z": NUMBERS}, np.array([[4.0, 1.0], [1.0, 2.0]])
     right = fit(records, traits="y,z", var_animal=g, var_residual=np.eye(2))
     named = {"z": [2.0, 1.0], "y": [1.0, 4.0]}
-    for given in (pd.DataFrame(named), pl.DataFrame(named), pa.table(named), named, (["z", "y"], g[::-1, ::-1])):
+    by_rows = pd.DataFrame(g[::-1, ::-1], index=["z", "y"])
+    pair = (["z", "y"], g[::-1, ::-1])
+    for given in (pd.DataFrame(named), pl.DataFrame(named), pa.table(named), named, by_rows, pair):
         assert_close(fit(records, traits="y,z", var_animal=given, var_residual=sparse.eye_array(2)), right)
     with pytest.raises(DataError, match=r"var_animal .* no column for y"):
         fit(records, traits="y,z", var_animal=pd.DataFrame(g, columns=["z", "Y"]), var_residual=g)
@@ -233,9 +236,13 @@ def test_bool_and_time_covariates(make):
 
 
 def test_a_time_difference_in_parquet_is_no_bare_count():
-    pq.write_table(pa.table({"id": WORDS, "y": X, "age": DAYS.astype("m8[s]")}), "r.parquet")
-    with pytest.raises(DataError, match="age"):
-        fit("r.parquet", covariates="age")
+    def slope(ages):
+        pq.write_table(pa.table({"id": WORDS, "y": X, "age": ages}), "r.parquet")
+        model = {"animal": "id", "traits": "y", "covariates": "age", "var_animal": 1, "var_residual": 2}
+        _, estimates = ainvstore.blup(herd(), "r.parquet", **model).fixed["age"]
+        return estimates
+
+    assert_close(slope(np.array(NUMBERS, "m8[D]").astype("m8[ns]")), slope(NUMBERS), 1e-6)
 
 
 def test_scalars_of_numpy_reach_the_store():
