@@ -33,7 +33,7 @@ def r_program(name: str) -> str:
     folders += sorted(map(str, program_files.glob("R/R-*/bin")), reverse=True)
     found = shutil.which(name, path=os.pathsep.join(folders))
     if found is None:
-        raise AinvstoreError("R was not found: install R 4.0 or later, and put it on the PATH or set R_HOME")
+        raise AinvstoreError("R was not found: install R 4.0.1 or later, and put it on the PATH or set R_HOME")
     return found
 
 
