@@ -1,6 +1,6 @@
 """R's values as the arguments of our functions. A list with an element `.kind` stands for an object."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,26 @@ from ainvstore.pedigree.origin import Origin
 from ainvstore.pedigree.problems import Findings
 from ainvstore.reading import steps
 from ainvstore.tables.frames import FrameTable
+from ainvstore.tables.table import Batch
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, Vector
 
 _SEQUENCES = ("ids", "traits", "factors", "covariates")  # arguments that stay sequences even with one element
 _ROW_DIGITS = 10  # of the largest row number
+
+
+class _RTable(FrameTable):
+    """A data frame. A column that R could not convert is blank, and reading it is an error."""
+
+    def __init__(self, value: dict[str, Any]) -> None:
+        super().__init__(convert(value["names"], "ids"), list(value["columns"].values()), value["name"][0])
+        self.refusals = {int(number) - 1: texts[0] for number, texts in value["refusals"].items()}
+
+    def batches(self, columns: Sequence[int], rows: int, needed: int | None = None) -> Iterator[Callable[[], Batch]]:
+        refused = [column for column in columns if column in self.refusals]
+        if refused:
+            raise DataError(f"in {self.name}, {self.refusals[refused[0]]}")
+        return super().batches(columns, rows, needed)
 
 
 def _row_numbers(low: int, high: int) -> Array:
@@ -73,7 +88,7 @@ def _effect(value: dict[str, Any]) -> Effect:
 def _object(value: dict[str, Any]) -> object:
     kind = value[".kind"][0]
     if kind == "table":
-        return FrameTable(convert(value["names"], "ids"), list(value["columns"].values()), value["name"][0])
+        return _RTable(value)
     if kind == "pedigree":
         return _coded_pedigree(value["sire"], value["dam"], value["label"], value["files"] or [])
     if kind == "matrix":

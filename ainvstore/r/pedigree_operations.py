@@ -53,13 +53,26 @@ def _upper(full: "sparse.sparray | Array") -> Result:
     return _compressed(Rows.of(sparse.csr_array(sparse.tril(full))))
 
 
+def _input_rows(view: View) -> Array:
+    """Return each animal's row in the table that was read, from 1, or 0 for a parent that was added."""
+    if "line" in view.coded.columns:
+        return view.shown(view.coded["line"])
+    return np.arange(1, len(view.coded) + 1)
+
+
 def _pedigree(ped: Animals) -> Result:
     with ped._view() as view:
         if variants := applying.names_in(view.coded):
             raise UsageError(
                 f"a pedigree object cannot hold {', '.join(variants)}; pass the table and its options to each function"
             )
-        return {"ids": _ids(view), "sire": ped.sire + 1, "dam": ped.dam + 1, "generation": ped.generation}
+        return {
+            "ids": _ids(view),
+            "sire": ped.sire + 1,
+            "dam": ped.dam + 1,
+            "generation": ped.generation,
+            "rows": _input_rows(view),
+        }
 
 
 def _level_ids(ped: Animals) -> Result:
@@ -93,7 +106,7 @@ def _inverse(
             result = _compressed(Rows.of(matrix)) if full else _upper(matrix)
         else:
             result = _compressed(lower)
-        result |= {"ids": _ids(view), "inbreeding": None}
+        result |= {"ids": _ids(view), "inbreeding": None, "groups": view.coded.structure.groups}
         if with_f:
             coefficients, _ = view.solved
             result["inbreeding"] = view.shown(coefficients)
@@ -158,9 +171,10 @@ def _ancestors(ped: Animals, ids: Iterable[Id], depth: int | None) -> Result:
     """Return the input's rows that lie within `depth` generations of `ids`, nearest generation first."""
     with ped._view() as view:
         reach = view.shown(pruning.reach(view.coded, view.find(ids), depth, view.space))
-        lines = view.shown(view.coded["line"]) if "line" in view.coded.columns else np.arange(1, len(reach) + 1)
+        lines = _input_rows(view)
     kept = np.flatnonzero((reach > 0) & (lines > 0))
-    return {"rows": lines[kept[np.argsort(-reach[kept], kind="stable")]]}
+    kept = kept[np.argsort(-reach[kept], kind="stable")]
+    return {"rows": lines[kept], "generation": ped.generation[kept]}
 
 
 def _explain(ped: Animals, what: str, ids: Iterable[Id] = ()) -> Result:
@@ -169,8 +183,8 @@ def _explain(ped: Animals, what: str, ids: Iterable[Id] = ()) -> Result:
     return {"text": explanation.text, "table": explanation.table}
 
 
-def _blup(ped: Animals, records: TableSource, parts: dict[str, Any], options: dict[str, Any]) -> Result:
-    result = ainvstore.blup(ped, records, **parts, **options)
+def blup(source: Animals | TableSource, records: TableSource, parts: dict[str, Any], options: dict[str, Any]) -> Result:
+    result = ainvstore.blup(source, records, **parts, **options)
 
     def tables(effects: dict[str, tuple[Array, Array]]) -> Result:
         return {name: _dense(values, levels=levels) for name, (levels, values) in effects.items()}
@@ -202,5 +216,4 @@ OPERATIONS: dict[str, Callable[..., Result]] = {
     "contributions": _contributions,
     "ancestors": _ancestors,
     "explain": _explain,
-    "blup": _blup,
 }

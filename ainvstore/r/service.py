@@ -10,6 +10,7 @@ from ainvstore.errors import AinvstoreError, UsageError
 from ainvstore.options import EffectOptions
 from ainvstore.r import pedigree_operations, store_operations, wire
 from ainvstore.r.arguments import animals, convert
+from ainvstore.r.option_kinds import option_kinds
 from ainvstore.r.wire import Result
 from ainvstore.reading.option_checks import split_off_effect_options
 from ainvstore.spelling import Caller, called_from
@@ -32,6 +33,10 @@ def _perform(request: dict[str, Any]) -> Result | None:
         )
     if operation == "own_inverse":  # of an effect that the user has made, which needs no pedigree
         return pedigree_operations.own_inverse(**arguments)
+    if operation == "blup":  # which reads the pedigree itself, so that `strict` covers the reading
+        return pedigree_operations.blup(**arguments)
+    if operation == "option_kinds":
+        return option_kinds()
     return store_operations.OPERATIONS[operation](**arguments)
 
 

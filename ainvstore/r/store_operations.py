@@ -51,11 +51,11 @@ def _written(write: Callable[[str], None], path: str) -> Result:
         return {"printed": printed.getvalue().decode()}
 
 
-def _export(store: str, path: str, format: str, options: dict[str, Any]) -> Result:
+def _export(store: TableSource | ainvstore.Pedigree, path: str, format: str, options: dict[str, Any]) -> Result:
     return _written(lambda target: ainvstore.export(store, target, format, **options), path)
 
 
-def _report(store: str, path: str, options: dict[str, Any]) -> Result:
+def _report(store: TableSource | ainvstore.Pedigree, path: str, options: dict[str, Any]) -> Result:
     return _written(lambda target: ainvstore.report(store, target, **options), path)
 
 

@@ -10,8 +10,7 @@ explainAInv <- function(ped) explanation(ped, "ainv")
 explainQuaas <- function(ped) explanation(ped, "quaas")
 
 explainInbreeding <- function(ped, animal) {
-  if (length(animal) != 1) fail("name one animal", "UsageError")
-  explanation(ped, "inbreeding", ids = as_column(animal))
+  explanation(ped, "inbreeding", ids = take(animal, "id"))
 }
 
 print.ainvstore_explanation <- function(x, ...) {

@@ -15,45 +15,55 @@ new_pedigree <- function(coded) {
   positions <- lapply(coded[c("sire", "dam")], function(x) replace(x, x == 0L, NA_integer_))
   class <- if (parents_come_first(positions$sire, positions$dam)) "pedigree" else "unsortedPedigree"
   definition <- get(classMetaName(class), envir = asNamespace("ainvstore"))
-  new(definition, sire = positions$sire, dam = positions$dam, label = coded$levels)
+  session$last_pedigree <- new(definition, sire = positions$sire, dam = positions$dam, label = coded$levels)
+  session$last_pedigree
 }
 
-from_vectors <- function(sire, dam, label, ...) {
-  table <- as_table(list(id = label, sire = sire, dam = dam), "the pedigree")
-  coded <- ask("pedigree", ped = table, reading = as_options(...))
+# The table's animals in order: their labels, their parents' positions, their generations and their rows in the table.
+coded_from <- function(table, options = list()) {
+  coded <- ask("pedigree", ped = table, reading = take_options(options))
   coded$levels <- as.character(coded$ids)
   coded
 }
 
-pedigree <- function(sire, dam, label, ...) {
-  new_pedigree(from_vectors(sire, dam, label, ...))
+from_vectors <- function(sire, dam, label, options) {
+  columns <- list(id = take(label, "ids"), sire = take(sire, "ids"), dam = take(dam, "ids"))
+  coded_from(table_message(columns, "the pedigree"), options)
 }
 
-readPedigree <- function(source, ...) {
-  ped <- new_pedigree(ask_about(source, "pedigree", as_options(...)))
-  if (is.character(source) && length(source) == 1) {
-    session$files[[fingerprint(ped)]] <- union(session$files[[fingerprint(ped)]], normalizePath(source))
-  }
+parent_labels <- function(coded) {
+  lapply(coded[c("sire", "dam")], function(positions) c(NA, coded$levels)[positions + 1L])
+}
+
+pedigree <- function(sire, dam, label, ...) {
+  new_pedigree(from_vectors(sire, dam, label, list(...)))
+}
+
+read_argument <- function(source, argument, options = list()) {
+  ped <- new_pedigree(ask_about(source, "pedigree", take_options(options), argument = argument))
+  path <- if (is.null(dim(source))) as_path(source)
+  if (!is.null(path)) session$files[[fingerprint(ped)]] <- union(session$files[[fingerprint(ped)]], normalizePath(path))
   ped
 }
 
+readPedigree <- function(source, ...) read_argument(source, "source", list(...))
+
 getIds <- function(ped, ...) {
-  ask_about(ped, "ids", as_options(...), by_position = TRUE)$levels
+  ask_about(ped, "ids", take_options(list(...)), by_position = TRUE)$levels
 }
 
 editPed <- function(sire, dam, label, verbose = FALSE, ...) {
-  coded <- from_vectors(sire, dam, label, ...)
-  named <- function(positions) c(NA, coded$levels)[positions + 1L]
-  edited <- data.frame(
-    label = coded$levels, sire = named(coded$sire), dam = named(coded$dam), generation = as.double(coded$generation)
-  )
+  verbose <- take(verbose, "flag")
+  coded <- from_vectors(sire, dam, label, list(...))
+  edited <- data.frame(label = coded$levels, parent_labels(coded), generation = as.double(coded$generation))
   if (verbose) message(sprintf("%d animals in %d generations", nrow(edited), max(coded$generation) + 1L))
   edited[order(edited$generation), ]
 }
 
 # R would take a position beyond the last animal for an unknown parent, and drop a 0.
-checked_pedigree <- function(x) {
-  if (!is_pedigree(x)) return(readPedigree(x))
+checked_pedigree <- function(x, argument = "x") {
+  if (!is_pedigree(x)) return(read_argument(x, argument))
+  check_labels(x)
   for (role in c("sire", "dam")) {
     positions <- slot(x, role)
     if (any(positions < 0 | positions > length(x@label), na.rm = TRUE)) getIds(x) # fails, and names the animal
@@ -69,22 +79,42 @@ ped2DF <- function(x) {
 }
 
 prunePed <- function(ped, selectVector, ngen = 2) {
-  if (!is.numeric(ngen) || !isTRUE(ngen >= 0 & ngen == floor(ngen))) {
-    fail("ngen must be a whole number, 0 or more, or Inf", "UsageError")
-  }
-  if (!is.data.frame(ped)) {
-    ped <- checked_pedigree(ped)
+  ids <- take(selectVector, "ids")
+  ngen <- take(ngen, "number")
+  if (ngen < 0 || ngen != floor(ngen)) fail("`ngen` must be a whole number, 0 or more, or Inf", "UsageError")
+  if (is.data.frame(ped)) {
+    ped <- with_parent_ids(ped)
+  } else {
+    ped <- checked_pedigree(ped, "ped")
     ped <- data.frame(label = ped@label, sire = ped@label[ped@sire], dam = ped@label[ped@dam])
   }
-  found <- ask_about(ped, "ancestors", list(), ids = as_column(selectVector), depth = if (is.finite(ngen)) ngen)
+  found <- ask_about(ped, "ancestors", list(), ids = ids, depth = if (is.finite(ngen)) ngen)
   pruned <- ped[found$rows, , drop = FALSE]
   if (!is.character(attr(ped, "row.names"))) rownames(pruned) <- NULL
   pruned
 }
 
+getGenAncestors <- function(ped, id, ngen = NULL) {
+  ids <- take(id, "ids")
+  if (!is.null(take(ngen, "number", optional = TRUE))) warn("`ngen` has no effect, as in pedigreeTools")
+  if (is.data.frame(ped)) {
+    frame <- with_parent_ids(ped)
+  } else {
+    frame <- ped2DF(checked_pedigree(ped, "ped"))
+    frame$id <- row.names(frame)
+    ped <- frame
+  }
+  found <- ask_about(frame, "ancestors", list(), ids = ids, depth = NULL)
+  generation <- rep(NA_real_, nrow(ped))
+  if ("generation" %in% names(ped)) generation <- take(ped[["generation"]], "numbers", "ped$generation")
+  generation[found$rows] <- found$generation
+  ped$generation <- generation
+  ped
+}
+
 checkPedigree <- function(source, ...) {
   if (is_pedigree(source)) source <- ped2DF(source)
-  found <- ask("check", source = as_source(source), options = as_options(...))
+  found <- ask("check", source = take(source, "source"), options = take_options(list(...), "check"))
   problems <- as.data.frame(found[c("severity", "kind", "message")])
   problems$animals <- unname(found$animals)
   problems$lines <- lapply(unname(found$lines), as.integer)
@@ -98,7 +128,11 @@ for (pedigree_class in c("pedigree", "unsortedPedigree")) {
 }
 rm(pedigree_class)
 
-setAs("pedigree", "data.frame", function(from) data.frame(sire = from@sire, dam = from@dam, row.names = from@label))
+setAs("pedigree", "data.frame", function(from) {
+  frame <- position_frame(from)
+  if (parents_are(frame) == "either") session$position_frames <- unique(c(session$position_frames, list(frame)))
+  frame
+})
 
 setAs("pedigree", "sparseMatrix", function(from) {
   step <- getTInv(from)

@@ -5,36 +5,38 @@ new_store <- function(result) {
 }
 
 buildStore <- function(source, path, effects = list(), ...) {
-  if (inherits(effects, "ainvstore_effect")) effects <- list(effects)
-  effects <- unname(lapply(effects, unclass))
-  options <- as_options(...)
-  new_store(ask("build", source = as_source(source), path = path.expand(path), effects = effects, options = options))
+  effects <- as.list(take(effects, "effects", optional = TRUE))
+  options <- take_options(list(...), "build")
+  source <- take_source(source, "source", options)
+  new_store(ask("build", source = source, path = take(path, "path"), effects = effects, options = options))
 }
 
-openStore <- function(path) new_store(ask("open", path = as_source(path)))
+openStore <- function(path) new_store(ask("open", path = take(path, "store")))
 
 updateStore <- function(store, source = NULL, ...) {
-  if (!is.null(source)) source <- as_source(source)
-  result <- ask("update", path = as_source(store), source = source, options = as_options(...))
+  options <- take_options(list(...), "update")
+  if (!is.null(source)) source <- take_source(source, "source", options)
+  result <- ask("update", path = take(store, "store"), source = source, options = options)
   if (is.null(result$dry_run)) new_store(result) else result$dry_run
 }
 
 verifyStore <- function(store, ...) {
-  ask("verify", path = as_source(store), options = as_options(...))
+  ask("verify", path = take(store, "store"), options = take_options(list(...), "verify"))
   invisible(TRUE)
 }
 
-write_from <- function(store, path, operation, ...) {
-  if (!is.character(path) || length(path) != 1 || is.na(path)) fail("the path must be one string", "UsageError")
-  cat(ask(operation, store = as_source(store), path = path.expand(path), ...)$printed)
+write_from <- function(store, path, operation, given, ...) {
+  options <- take_options(given, operation)
+  store <- take_source(store, "store", options)
+  cat(ask(operation, store = store, path = take(path, "path"), options = options, ...)$printed)
   invisible(path)
 }
 
 exportStore <- function(store, path, format, ...) {
-  write_from(store, path, "export", format = format, options = as_options(...))
+  write_from(store, path, "export", list(...), format = take(format, "text"))
 }
 
-reportStore <- function(store, path, ...) write_from(store, path, "report", options = as_options(...))
+reportStore <- function(store, path, ...) write_from(store, path, "report", list(...))
 
 print_text <- function(x, ...) {
   cat(attr(x, "text"), "\n", sep = "")

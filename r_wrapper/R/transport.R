@@ -105,6 +105,8 @@ fail <- function(text, kinds = character()) {
   stop(errorCondition(text, class = c(paste0("ainvstore_", kinds, recycle0 = TRUE), "ainvstore_error")))
 }
 
+warn <- function(text) warning(warningCondition(text, class = "ainvstore_warning"))
+
 exchange <- function(operation, arguments) {
   session$unmarked <- FALSE
   version <- as.character(getNamespaceVersion("ainvstore"))
@@ -118,7 +120,7 @@ deliver <- function(reply) {
     if (reply$levels[k] == "note") {
       message(reply$said[k])
     } else {
-      warning(warningCondition(reply$said[k], class = "ainvstore_warning"))
+      warn(reply$said[k])
     }
   }
   if (!is.null(reply$error)) fail(reply$error, setdiff(reply$kinds, "AinvstoreError"))

@@ -17,6 +17,20 @@
   \code{"ainvstore_UsageError"}. Repairs and approximations are warnings of class \code{"ainvstore_warning"}, and notes
   are messages.
 }
+\section{Values}{
+  A value that is not understood is an error that names the argument and the value's class.
+  \describe{
+    \item{IDs}{Character, factor, integer, double or \code{integer64}, which keeps every digit. A list of single values,
+      or a matrix, data frame, tibble or data.table of one column, stands for its vector. Dates, times and \code{TRUE}
+      or \code{FALSE} are no IDs.}
+    \item{A pedigree's table}{A data frame, tibble, data.table or matrix. If its names are not known, as with
+      \code{V1}, \code{V2} and \code{V3}, the first three columns are animal, sire and dam, and a message says so.}
+    \item{\code{as(ped, "data.frame")}}{Its parents are row positions, and it is read back as the same pedigree. If the
+      labels are numbers that could be those parents too, and the session does not know the frame, the parents are taken
+      as IDs with a warning. \code{\link{ped2DF}} has no such doubt.}
+    \item{Switches}{\code{TRUE} or \code{FALSE}, or 1 or 0; never a string or \code{NA}.}
+  }
+}
 \section{Reading options}{
   A function that is given a data frame or a file reads it with the options in \code{...}. Columns are found by name.
   \describe{

@@ -9,14 +9,20 @@ blup(store, formula, data, animal, var_animal, var_residual, var_permanent = NUL
 \arguments{
   \item{store}{A store or a pedigree. Its groups or metafounders are part of the model.}
   \item{formula}{The traits and the fixed effects, as in \code{cbind(milk, fat) ~ factor(herd) + age}. As in
-    \code{\link{lm}}, a numeric column is a covariate. \code{NA} in a trait is a missing record.}
+    \code{\link{lm}}, a column of numbers, dates, times or time differences is a covariate, with a slope per day for a
+    \code{Date}, per second for a \code{POSIXct}, and per unit for a \code{difftime}. \code{NA} in a trait is a missing record.}
   \item{data}{A data frame of records.}
   \item{animal}{The name of its column of IDs.}
   \item{var_animal, var_residual}{A variance, or a covariance matrix among the traits.}
   \item{var_permanent}{The same, to add a permanent environment effect.}
   \item{var_effects}{The same for further effects of the store, as in \code{list(dominance = 0.5)}.}
   \item{...}{\code{reduced}, \code{solver} (\code{"pcg"} or \code{"direct"}), \code{reliability}, \code{tolerance},
-    \code{max_iterations} and \code{memory}.}
+    \code{max_iterations} and \code{memory}. \code{strict = TRUE} makes any warning an error.}
+}
+\details{
+  A term is a factor, a covariate, an interaction of factors or a product of covariates. Any other is an error that
+  names it: a random term such as \code{(1 | herd)}, an offset, a factor times a covariate, or a term of several
+  columns such as \code{poly(age, 2)}.
 }
 \value{
   A list: \code{breeding_values} and \code{reliabilities}, with a row for each animal and a column for each trait;

@@ -23,7 +23,7 @@ reportStore(store, path, ...)
     or nothing with \code{undo = TRUE}.}
   \item{path}{The file to write or open.}
   \item{effects}{Further effects to store: names as for \code{\link{getAInv}}, or results of \code{\link{customEffect}}.}
-  \item{store}{A store or its path.}
+  \item{store}{A store or its path. \code{exportStore} and \code{reportStore} also take a pedigree or a data frame.}
   \item{format}{\code{"inbreeding"}, \code{"triplets"}, \code{"parquet"}, \code{"mtx"}, \code{"blupf90"}, \code{"asreml"},
     \code{"wombat"}, \code{"npz"}, \code{"pedigree"}, \code{"map"} or \code{"contributions"}.}
   \item{...}{For all but \code{openStore}, \code{memory} (such as \code{"1GB"}) and \code{scratch}. For building and
@@ -31,7 +31,8 @@ reportStore(store, path, ...)
     \code{force}, \code{method} and \code{recombination}. For updating, \code{undo} takes back the last update,
     \code{dry_run} changes nothing, and \code{force} accepts a table that does not look like a pedigree of the store.
     For exporting, \code{effect}, \code{numbering} and
-    \code{spreadsheet_safe}.}
+    \code{spreadsheet_safe}. For building, updating and exporting, \code{strict = TRUE} makes any warning an error, and
+    nothing is then written.}
 }
 \value{
   A store: a list with \code{path}, \code{animals}, \code{mean_inbreeding}, \code{log_det_a} and the rest of its summary.

@@ -14,7 +14,7 @@ customEffect(levels, b, d, name = "custom")
 \arguments{
   \item{ped}{A pedigree of this package, \pkg{pedigreeTools} or \pkg{pedigreemm}; a data frame; a store; a path;
     or the result of \code{customEffect}.}
-  \item{format}{Which program the result is for.}
+  \item{format}{Which program the result is for. The wrong form can give a wrong fit; see below.}
   \item{inbreeding}{If \code{FALSE}, follow Henderson's simple rules, which are right only if no parent is inbred.}
   \item{effect}{Or \code{"gametic"}, \code{"marked-qtl"}, \code{"dominance"}, \code{"additive-by-additive"}, or the
     name of a store's effect. Dominance is approximate under inbreeding, and warns then.}
@@ -29,7 +29,17 @@ customEffect(levels, b, d, name = "custom")
 \value{
   For \code{"Matrix"}, a \code{dsCMatrix} with both dimnames. For \code{"MCMCglmm"}, a full \code{dgCMatrix}, and for
   \code{"sommer"} the same with the attribute \code{inverse}. For \code{"asreml"}, a three-column matrix of the lower
-  triangle with the attributes \code{rowNames}, \code{inbreeding} and \code{INVERSE}.
+  triangle with the attributes \code{rowNames}, \code{inbreeding} and \code{INVERSE}. With \eqn{n} unknown-parent
+  groups, which are the first rows, it also has \code{geneticGroups = c(n, 0)}.
+}
+\section{Two silently wrong fits}{
+  \pkg{sommer} takes the \code{"sommer"} form for an inverse only in \code{mmes(..., henderson = TRUE)}. Under its
+  default it fits the inverse as if it were \eqn{A}, and says nothing; so \code{getAInv} gives a message.
+
+  \pkg{MCMCglmm} accepts the default \code{"Matrix"} form, but reads only one triangle of it, and says nothing. Give it
+  \code{format = "MCMCglmm"}.
+
+  The page \file{docs/recipes.md} of the manual has a call for each of these packages.
 }
 \references{Henderson (1976) \emph{Biometrics} 32, 69. Faux and Gengler (2014) \emph{Biotechnol. Agron. Soc. Environ.} 18.}
 \examples{

@@ -23,9 +23,10 @@ readPedigree(source, ...)
 getIds(ped, ...)
 }
 \arguments{
-  \item{sire, dam}{The parents' IDs: integer, double, character or factor. \code{NA} and 0 are unknown.}
+  \item{sire, dam}{The parents' IDs: a vector, or a table of one column; see \link{ainvstore-package}.
+    \code{NA} and 0 are unknown.}
   \item{label}{The animals' IDs, in any order.}
-  \item{source}{A path, a data frame or a store.}
+  \item{source}{A path, a data frame, a matrix or a store.}
   \item{ped}{A pedigree of this package, \pkg{pedigreeTools} or \pkg{pedigreemm}; a data frame; a store; or a path.}
   \item{...}{Reading options; see \link{ainvstore-package}.}
 }

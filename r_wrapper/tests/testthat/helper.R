@@ -31,3 +31,8 @@ peer <- function(package) {
   skip_if_not(nzchar(system.file(package = package)), paste(package, "is not installed"))
   quiet(asNamespace(package))
 }
+
+# Each of these packages is needed to make the values that are tested.
+skip_without_value_packages <- function() {
+  for (package in c("bit64", "data.table", "tibble")) skip_if_not_installed(package)
+}

@@ -26,7 +26,8 @@ test_that("each matrix equals its definition", {
 test_that("the formats are those that the solvers take", {
   inverse <- getAInv(six())
   expect_matrix(getAInv(six(), format = "MCMCglmm"), inverse, "dgCMatrix")
-  expect_true(attr(getAInv(six(), "sommer"), "inverse"))
+  expect_message(for_sommer <- getAInv(six(), "sommer"), "henderson = TRUE")
+  expect_true(attr(for_sommer, "inverse"))
   triplets <- getAInv(six(), "ASReml-R")
   expect_identical(attributes(triplets)[c("rowNames", "INVERSE")], list(rowNames = as.character(1:6), INVERSE = TRUE))
   expect_equal(unname(attr(triplets, "inbreeding")), inbreeding(six()))
@@ -34,6 +35,17 @@ test_that("the formats are those that the solvers take", {
   rebuilt <- sparseMatrix(triplets[, 1], triplets[, 2], x = triplets[, 3], symmetric = TRUE)
   dimnames(rebuilt) <- dimnames(inverse)
   expect_matrix(rebuilt, inverse)
+})
+
+test_that("the ASReml form declares groups, and only groups", {
+  calves <- data.frame(id = c("x", "y"), sire = c("g1", "g3"), dam = "g2")
+  groups_of <- function(...) attr(quiet(getAInv(..., format = "asreml")), "geneticGroups")
+  expect_identical(groups_of(calves, groups = "g*"), c(3, 0))
+  expect_identical(attr(getAInv(calves, "asreml", groups = "g*"), "rowNames")[1:3], c("g1", "g2", "g3"))
+  expect_identical(groups_of(quiet(buildStore(calves, tempfile(), groups = "g*"))), c(3, 0))
+  expect_null(groups_of(calves))
+  expect_null(groups_of(calves, metafounders = matrix(0.5, dimnames = list("g2", "g2"))))
+  expect_null(groups_of(calves, groups = "g*", effect = "gametic"))
 })
 
 test_that("the explanations add up", {
@@ -51,6 +63,7 @@ test_that("variants and effects reach R", {
   calves <- data.frame(id = c("x", "y"), sire = c("m1", NA), dam = c("m2", "m2"), cycles = c(0, 2))
   gamma <- matrix(c(0.5, 0.25, 0.25, 0.75), 2, dimnames = rep(list(c("m1", "m2")), 2))
   expect_equal(inbreeding(calves[1, ], metafounders = gamma), c(-0.5, -0.25, 0.125))
+  expect_equal(inbreeding(calves[1, ], metafounders = as.data.frame(gamma)), c(-0.5, -0.25, 0.125))
   expect_equal(quiet(inbreeding(calves, founders = gamma + diag(2) / 2, selfing = "cycles")), c(0, 0.25, 0.125, 0.75))
   doubt <- data.frame(animal = "y", sire = c("m1", "x"), probability = 0.5)
   expect_equal(quiet(inbreeding(calves, paternity = doubt))[4], 0.125)
@@ -74,8 +87,8 @@ test_that("blup equals generalised least squares", {
   expect_equal(fit$breeding_values[, "y"], (covariance %*% solve(v, gains$y - x %*% fixed))[, 1])
   expect_equal(unlist(fit$fixed), fixed[, 1], ignore_attr = TRUE)
   expect_identical(dim(fit$reliabilities), c(6L, 1L))
-  both <- blup(six(), cbind(y, log(age)) ~ 1, gains, "calf", diag(2), diag(2), var_permanent = diag(2))
-  expect_identical(colnames(both$random$permanent), c("y", "log(age)"))
+  both <- blup(six(), cbind(y, sqrt(age)) ~ 1, gains, "calf", diag(2), diag(2), var_permanent = diag(2))
+  expect_identical(colnames(both$random$permanent), c("y", "sqrt(age)"))
   expect_output(print(both), "converged")
   expect_error(blup(six(), y ~ sex:age, gains, "calf", 2, 3), "sex:age")
   expect_error(blup(six(), sex ~ 1, gains, "calf", 2, 3), "row 1: 'm' in column sex")

@@ -41,7 +41,7 @@ test_that("errors are conditions with Python's message, and repairs are warnings
   expect_error(getASubset(six(), 7), "does not have 1 ID: '7'", class = "ainvstore_UnknownIdError")
   expect_error(getAInv(loop, brake_loops = TRUE), "not an option", class = "ainvstore_UsageError")
   expect_error(getAInv(six(), groups = "1"), "not to a pedigree object")
-  expect_error(getAInv(1:3), "expected a pedigree")
+  expect_error(getAInv(1:3), "`ped` must be a pedigree")
   line <- paste0("S", 1:70)
   expect_error(getAInv(pedigree(c(NA, line[-70]), c(NA, line[-70]), line)), "S5[0-9] .* variance of zero")
   expect_identical(checkPedigree(loop)$lines, list(1:2))

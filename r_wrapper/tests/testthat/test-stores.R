@@ -61,6 +61,8 @@ test_that("no output replaces the source of a store", {
   store <- buildStore(quiet(readPedigree(source)), store$path, force = TRUE)
   expect_error(exportStore(store, source, "map"), "would destroy")
   expect_output(exportStore(store, "-", "map"), "number,id\n1,1\n")
+  expect_output(exportStore(six(), "-", "map"), "number,id\n1,1\n")
+  expect_error(exportStore(quiet(readPedigree(source)), source, "map"), "would destroy")
   expect_output(exportStore(store, "/dev/stdout", "map"), "number,id\n1,1\n")
 })
 
