@@ -10,7 +10,7 @@ import ainvstore
 from ainvstore import catalogue, notes
 from ainvstore.cli import options, summaries
 from ainvstore.cli.options import FILE, FOLDER
-from ainvstore.exports.names import FORMATS
+from ainvstore.exports.names import FORMATS, FORMATS_HELP
 from ainvstore.options import Method
 
 
@@ -50,7 +50,7 @@ def _effect(text: str) -> "str | ainvstore.Effect":
 @click.option("-o", "--output", type=FILE, required=True, metavar="STORE", help="The HDF5 store to write.")
 @click.option("--force", is_flag=True, help="Replace STORE if it exists.")
 @options.resources
-@click.option("--method", type=click.Choice(get_args(Method)), default="auto", help="For inbreeding.")
+@click.option("--method", type=click.Choice(get_args(Method)), default="auto", help="How inbreeding is computed. auto takes the fastest way; the others are the textbook ones, and agree.")
 @options.pedigree_file
 @options.structure
 @click.option(
@@ -58,7 +58,8 @@ def _effect(text: str) -> "str | ainvstore.Effect":
     "effects",
     multiple=True,
     metavar="NAME",
-    help=f"Also store {', '.join(entry.name for entry in catalogue.EFFECTS)}, or your own as NAME=FILE. Repeatable.",
+    help=f"Also store {', '.join(entry.name for entry in catalogue.EFFECTS)}, or your own as NAME=FILE, "
+    "a table of level, parent, weight and variance. Repeatable.",
 )
 @options.of_effects
 @options.strict
@@ -109,7 +110,7 @@ def info(store: str, as_json: bool, verify: bool, strict: bool, **resources: Any
 
 @cli.command(epilog=_example("ainvstore export herd.h5 --format triplets -o ainv.csv"))
 @click.argument("store", type=FILE)
-@click.option("--format", required=True, type=click.Choice(FORMATS), metavar="FORMAT", help=f"{', '.join(FORMATS)}.")
+@click.option("--format", required=True, type=click.Choice(FORMATS), metavar="FORMAT", help=FORMATS_HELP)
 @options.output
 @click.option("--effect", default="additive", metavar="NAME", help="Whose inverse to write.  [default: additive]")
 @click.option(

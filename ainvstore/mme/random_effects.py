@@ -62,8 +62,12 @@ def effect_sizes(store: EffectStore | None, names: Iterable[str]) -> list[Effect
 def stored_effect(
     store: EffectStore | None, name: str, coded: Coded, records: Records, covariance: Array, space: Workspace
 ) -> Random:
-    if store is None or name == ADDITIVE:
-        raise UsageError(f"{option('var_effects')} takes the further effects of a store, and {name} is none")
+    if name == ADDITIVE:
+        raise UsageError(f"{option('var_effects')} is for further effects; give this variance as {option('var_animal')}")
+    if store is None:
+        raise UsageError(
+            f"{option('var_effects')} takes the further effects of a store; build one with {option('effects', name)}"
+        )
     with store.open() as reader:
         levels = reader.levels(name)[:]
     first, *further = levels_of_records(name, levels, coded, records.rows, space)

@@ -92,7 +92,9 @@ def read_numbers(table: Table, name: str, texts: Sequence[str], lines: Sequence[
 
     if not texts:
         return np.empty(0)
-    values = Numbers(table, name).read(pa.array(texts, pa.large_string()), np.array(lines))
+    numbers = Numbers(table, name)
+    values = numbers.read(pa.array(texts, pa.large_string()), np.array(lines))
+    numbers.warn_of_grouping()
     missing = np.flatnonzero(np.isnan(values))
     if missing.size:
         raise DataError(f"{table.place(lines[missing[0]])}: column {name} needs a number")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ainvstore import notes
 from ainvstore.errors import DataError
 from ainvstore.spelling import option
 from ainvstore.tables.table import DATE_MARK, MISSING_CODES, Table
@@ -174,6 +175,20 @@ class Numbers:
             if (marked & ~texts.match(grouped)).any():
                 self._certain_marks.add(mark)
 
+    def warn_of_grouping(self) -> None:
+        """Like `finish`, for a small table that has no option for its decimal mark, and so cannot be refused."""
+        for mark, cell in self._first_with.items():
+            if mark != self._usual_mark and mark not in self._certain_marks:
+                notes.warn(
+                    f"{self.table.place(cell.line)}: {cell.text!r} in column {self.name} is read as a number with "
+                    f"decimals. If it groups thousands, write it without the {mark!r}; if not, add a 0 at its end"
+                )
+
+    @property
+    def _usual_mark(self) -> str:
+        """Semicolons separate the cells where the comma is the decimal mark."""
+        return "," if self.table.separator == ";" else "."
+
     def finish(self) -> None:
         """Refuse a column whose points or commas may be grouping thousands."""
         if self.decimal is not None:
@@ -191,9 +206,7 @@ class Numbers:
             point, comma = self._first_with["."], self._first_with[","]
             raise self._fail(comma, f"has a comma, but {point.text!r} on line {point.line} has a point; use one only")
         [(mark, cell)] = self._first_with.items()
-        # Semicolons separate the cells where the comma is the decimal mark.
-        usual_mark = "," if self.table.separator == ";" else "."
-        if mark != usual_mark and mark not in self._certain_marks:
+        if mark != self._usual_mark and mark not in self._certain_marks:
             other = "." if mark == "," else ","
             advice = f"pass {option('decimal', mark)} if it is a decimal mark, and otherwise {self._ungroup([other])}"
             raise self._fail(cell, f"may have a decimal mark or group thousands; {advice}")

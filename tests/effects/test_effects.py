@@ -216,3 +216,11 @@ def test_the_command_line_is_told_what_to_add_in_its_own_words(cli, tmp_path):
     build = ["build", "p.csv", "-o", "s.h5", "--effect"]
     assert "or NAME=FILE for your own" in cli(*build, "epistasis", status=2).err
     assert "with --marker-origin when you build" in cli(*build, "marked-qtl", "--recombination", 0.1, status=2).err
+
+
+def test_a_number_that_may_group_thousands_is_doubted(tmp_path):
+    (tmp_path / "own.txt").write_text("level\tparent\tweight\tvariance\nu\t\t\t1,250\n")
+    with pytest.warns(ainvstore.AinvstoreWarning, match="line 2: '1,250' in column variance is read as a number with"):
+        assert ainvstore.Effect.read(tmp_path / "own.txt").d.tolist() == [1.25]
+    (tmp_path / "own.txt").write_text("level\tparent\tweight\tvariance\nu\t\t\t1,2500\n")
+    assert ainvstore.Effect.read(tmp_path / "own.txt").d.tolist() == [1.25]
