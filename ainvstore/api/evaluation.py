@@ -8,7 +8,7 @@ import numpy as np
 
 from ainvstore import catalogue, notes
 from ainvstore.api.arguments import converting
-from ainvstore.api.model_values import covariances, with_measurements
+from ainvstore.api.covariances import covariances
 from ainvstore.api.sources import PedigreeSource, animals
 from ainvstore.api.store import Store
 from ainvstore.api.view import View, frozen
@@ -305,8 +305,8 @@ def blup(
     factors : str or sequence of str, optional
         Columns of fixed classes. The factor with most levels takes the mean, and each other's first level is 0.
     covariates : str or sequence of str, optional
-        Columns of numbers on which the traits are regressed. True is 1 and False is 0. A file's dates and time
-        differences are counted in days; in a table in memory, turn them into numbers.
+        Columns of numbers on which the traits are regressed. True is 1 and False is 0. Dates and time
+        differences are counted in days.
     var_permanent : float, matrix, str or path, optional
         Adds a permanent environment effect with this variance, as repeated records usually need.
     var_effects : dict, optional
@@ -388,7 +388,6 @@ def blup(
     with notes.strictly(strict):
         var_effects = var_effects or {}
         variances = covariances(columns.traits, var_animal, var_residual, var_effects, var_permanent)
-        records = with_measurements(records, columns)
         settings = Settings(
             reduced=reduced,
             direct=solver == "direct",

@@ -1,6 +1,5 @@
 """Tables whose columns have types: sequences, pandas, Arrow and Parquet."""
 
-import copy
 import datetime
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -19,7 +18,6 @@ from ainvstore.tables.values import (
     as_column,
     is_arrow_array,
     is_missing,
-    measurements,
     plain,
     refuse_cells,
     without_dictionary,
@@ -180,14 +178,6 @@ class FrameTable(Table):
 
     def _described(self, column: int) -> str:
         return f"column {self.names[column] if self.names else column + 1} of {self.name}"
-
-    def with_measurements(self, columns: Iterable[int]) -> "FrameTable":
-        """Return a copy in which these columns are ready to be read as numbers."""
-        table = copy.copy(self)
-        table.columns = list(self.columns)
-        for j in columns:
-            table.columns[j] = measurements(self.columns[j], self._described(j))
-        return table
 
     def batches(self, columns: Sequence[int], rows: int, needed: int | None = None) -> Iterator[Callable[[], Batch]]:
         for j in columns:

@@ -236,16 +236,13 @@ def _arrow_cell_type(values: "pa.Array | pa.ChunkedArray") -> type:
     kind = values.type.value_type if pa.types.is_dictionary(values.type) else values.type
     python_types = {
         pa.types.is_boolean: bool,
-        pa.types.is_duration: datetime.timedelta,
-        pa.types.is_time: datetime.time,
-        pa.types.is_temporal: datetime.date,
         pa.types.is_struct: dict,
         pa.types.is_nested: list,
     }
     return next((python_type for is_of, python_type in python_types.items() if is_of(kind)), object)
 
 
-def cell_types(values: Any) -> set[type]:
+def _cell_types(values: Any) -> set[type]:
     """Return the types of the values of a column, other than the missing ones."""
     if is_arrow_array(values):
         return {_arrow_cell_type(values)} if values.null_count < len(values) else set()
@@ -255,7 +252,7 @@ def cell_types(values: Any) -> set[type]:
 
 
 def refuse_cells(values: Column, what: str, expected: str, refused: tuple[type, ...] = _CONTAINERS) -> None:
-    wrong = sorted(kind.__name__ for kind in cell_types(values) if issubclass(kind, refused))
+    wrong = sorted(kind.__name__ for kind in _cell_types(values) if issubclass(kind, refused))
     if wrong:
         raise UsageError(f"{what} must hold {expected}, not values of the type {wrong[0]}")
 
@@ -378,18 +375,6 @@ def numbers(values: Any, what: str) -> Array:
     if array.dtype.kind in "OUST":
         return _from_cells(array, what)
     raise UsageError(f"{what} must be real numbers, not {type(values).__name__} of {array.dtype}")
-
-
-def measurements(values: Any, what: str) -> Column:
-    """Return a column that is to be read as numbers. True is 1. A time is refused, since its unit is unknown."""
-    refuse_cells(values, what, "numbers, such as a count of days", _TIMES)
-    if not cell_types(values) & {bool, np.bool_}:
-        return values
-    if is_arrow_array(values):
-        return without_dictionary(values).cast("int8")
-    if isinstance(values, np.ndarray) and values.dtype == bool:
-        return values.astype(np.int8)
-    return [int(cell) if isinstance(cell, bool) else cell for cell in map(plain, values)]
 
 
 # Tables

@@ -224,15 +224,17 @@ def test_variances_follow_the_traits_names():
 
 @pytest.mark.parametrize("make", [dict, pd.DataFrame, pl.DataFrame, pa.table])
 def test_bool_and_time_covariates(make):
-    def records(covariate):
-        return make({"id": WORDS, "y": X, "c": covariate})
+    def slope(covariate):
+        records = make({"id": WORDS, "y": X, "c": covariate})
+        result = ainvstore.blup(herd(), records, animal="id", traits="y", covariates="c", var_animal=1, var_residual=2)
+        _, estimates = result.fixed["c"]
+        return estimates
 
-    assert_close(fit(records([True, False, False, True]), covariates="c"), fit(records([1, 0, 0, 1]), covariates="c"))
+    assert_close(slope([True, False, False, True]), slope([1, 0, 0, 1]), 1e-6)
     days = [datetime.timedelta(n) for n in NUMBERS]
-    for times in (days, [datetime.date(2020, 1, 1) + day for day in days]):
-        with pytest.raises(UsageError, match=r"column c of .* such as a count of days"):
-            fit(records(times), covariates="c")
-        assert_close(fit(records(times[:2] * 2), factors="c"), fit(records([1, 2, 1, 2]), factors="c"), 1e-6)
+    dates = [datetime.date(2020, 1, 1) + day for day in days]
+    for times in (days, dates, np.array(days, "m8[ns]"), np.array(days, "m8[ms]"), np.array(dates, "M8[ns]")):
+        assert_close(slope(times), slope(NUMBERS), 1e-6)
 
 
 def test_a_time_difference_in_parquet_is_no_bare_count():

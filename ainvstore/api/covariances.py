@@ -1,18 +1,13 @@
-"""The arguments of `blup` whose conversion depends on the model's columns."""
+"""The variances of `blup`, whose conversion depends on the traits' names."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 from ainvstore.errors import DataError
-from ainvstore.mme.records import Columns
 from ainvstore.mme.variances import Variance, Variances, read_variances
-from ainvstore.options import TableSource
 from ainvstore.spelling import option_name
 from ainvstore.tables import values
-from ainvstore.tables.columns import find_column
-from ainvstore.tables.frames import FrameTable
 from ainvstore.tables.matrices import read_matrix
-from ainvstore.tables.opening import open_source
 
 
 def _names_traits(given: object, traits: list[str], what: str) -> bool:
@@ -54,14 +49,3 @@ def covariances(
         {name: _variance(given, traits, f"{option_name('var_effects')} {name}") for name, given in effects.items()},
         None if permanent is None else _variance(permanent, traits, option_name("var_permanent")),
     )
-
-
-def with_measurements(records: TableSource, columns: Columns) -> TableSource:
-    """Return the records. In a table in memory, the traits and covariates are made ready to be read as numbers."""
-    if values.is_path_like(records):
-        return records
-    with open_source(records) as table:
-        if not isinstance(table, FrameTable):
-            return records
-        places = [find_column(table, name) for name in (*columns.traits, *columns.covariates)]
-        return cast(TableSource, table.with_measurements(places))
