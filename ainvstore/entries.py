@@ -97,6 +97,10 @@ class Option:
     #: What the columns hold that an option of the kind COLUMNS names.
     columns: tuple[Column, ...] = ()
 
+    @property
+    def names_one_column(self) -> bool:
+        return self.kind is Kind.COLUMNS and len(self.columns) <= 1 and "," not in self.metavar
+
 
 @dataclass(frozen=True, kw_only=True)
 class Entry:

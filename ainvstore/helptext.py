@@ -20,9 +20,8 @@ def _parameters(options: Sequence[Option]) -> list[str]:
     lines = []
     for option in options:
         optional = ", optional" if option.default is None else f", default {option.default}"
-        lines += _described(
-            f"{option.name} : {option.kind.value}{'' if option.kind is Kind.FLAG else optional}", option.help
-        )
+        kind = "str or int" if option.names_one_column else option.kind.value
+        lines += _described(f"{option.name} : {kind}{'' if option.kind is Kind.FLAG else optional}", option.help)
     return lines
 
 

@@ -74,8 +74,7 @@ _OF_KIND: dict[Kind, Conversion] = {
 
 
 def _of_option(entry: Option) -> Conversion:
-    is_one_column = entry.kind is Kind.COLUMNS and len(entry.columns) <= 1 and "," not in entry.metavar
-    return values.column_name if is_one_column else _OF_KIND[entry.kind]
+    return values.column_name if entry.names_one_column else _OF_KIND[entry.kind]
 
 
 def _each(names: str, conversion: Conversion) -> dict[str, Conversion]:

@@ -143,8 +143,9 @@ def write_dense(
             )  # as in a list to keep, 7.0 may be 7
             ids = np.where(view.coded.find(ids, view.space) < 0, as_numbers, ids)
     matrix = get_nonadditive(pedigree, kind, ids, inverse=inverse)
+    header = csv.header(["id", *labels.decode(ids)])
+    csv.finish()  # the header has every ID, so a warning comes before anything is written
     with output(path) as out:
-        out.write(csv.header(["id", *labels.decode(ids)]))
+        out.write(header)
         for low, high in spans(len(ids), _WRITTEN_TOGETHER):
             out.write(csv.join([ids[low:high], *matrix[low:high].T]))
-    csv.finish()

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ainvstore import catalogue
 from ainvstore.api.aligning import Wanted, aligned_numbers, order_of_index
 from ainvstore.api.arguments import converting
 from ainvstore.api.sources import PedigreeSource, view_of
+from ainvstore.api.store import Store
 from ainvstore.api.view import frozen
 from ainvstore.catalogue import ADDITIVE
 from ainvstore.effects import custom, making, products
@@ -17,6 +19,7 @@ from ainvstore.effects.assembler import lower_triangle
 from ainvstore.effects.factors import CsrFactors, Levelled
 from ainvstore.helptext import with_options
 from ainvstore.options import EffectOptions, Id, TableSource
+from ainvstore.paths import is_hdf5
 from ainvstore.pedigree import labels
 from ainvstore.tables import values
 from ainvstore.wording import count
@@ -87,7 +90,7 @@ class Effect:
 
     @converting()
     def __init__(
-        self, levels: Iterable[Id], b: "ArrayLike | sparse.sparray", d: ArrayLike, name: str = "custom"
+        self, levels: Iterable[Id], b: "ArrayLike | sparse.sparray", d: "ArrayLike", name: str = "custom"
     ) -> None:
         wanted = Wanted(labels.encode(levels), "the levels")
         self._effect = custom.from_matrices(name, levels, _weights(b, wanted), _variances(d, wanted))
@@ -175,6 +178,17 @@ class Effect:
         return f"<Effect {self.name}: {count(len(self._effect.levels), 'level')}>"
 
 
+def _stored_options(pedigree: PedigreeSource, name: str) -> dict[str, object]:
+    """Return the options with which a store has built this effect."""
+    entry = catalogue.effect(name)
+    store = Store(pedigree) if is_hdf5(pedigree) else pedigree
+    if entry is None or not isinstance(store, Store):
+        return {}
+    with store._open() as reader:
+        stored = reader.provenance["options"] if name in reader.effects else {}
+    return {own.name: stored[own.name] for own in entry.options if own.name in stored and not own.columns}
+
+
 @converting()
 @with_options
 def get_effect(pedigree: PedigreeSource, name: str, **options: Unpack[EffectOptions]) -> Effect:
@@ -183,7 +197,8 @@ def get_effect(pedigree: PedigreeSource, name: str, **options: Unpack[EffectOpti
     Parameters
     ----------
     pedigree : Pedigree, Store, path or table
-        A path or a table is read as `read_pedigree` reads it without options.
+        A path or a table is read as `read_pedigree` reads it without options. An effect that needs columns of the
+        pedigree, as marked-qtl needs `marker_origin`, gets them there. A store that holds the effect supplies its options.
     name : str
         "additive", or one of these:
 
@@ -214,9 +229,10 @@ def get_effect(pedigree: PedigreeSource, name: str, **options: Unpack[EffectOpti
     >>> get_effect({"id": ["calf"], "sire": ["bull"], "dam": [None]}, "gametic").levels.tolist()
     ['bull:sire', 'bull:dam', 'calf:sire', 'calf:dam']
     """
-    making.check_request([name], options)
+    chosen = _stored_options(pedigree, name) | {key: value for key, value in options.items() if value is not None}
+    making.check_request([name], chosen)
     with view_of(pedigree) as view:
-        make = None if name == ADDITIVE else making.prepare(name, view.coded, options, view.space)
+        make = None if name == ADDITIVE else making.prepare(name, view.coded, chosen, view.space)
         additive = Levelled(name, view.coded["id"], view.factors(invertible=True))
         effect = additive if make is None else make(*view.solved)
         # A store's vectors end with this block, so take copies.

@@ -259,17 +259,18 @@ def guard_outputs(path: PathName, solutions: PathName | None, protected: Iterabl
 @converting()
 @with_options
 def blup(
-    store: PedigreeSource,
-    records: TableSource,
+    # In quotes, so that help() shows these names and not all that they stand for.
+    store: "PedigreeSource",
+    records: "TableSource",
     *,
     animal: str | int,
-    traits: Names,
-    var_animal: Variance,
-    var_residual: Variance,
-    factors: Names | None = None,
-    covariates: Names | None = None,
-    var_permanent: Variance | None = None,
-    var_effects: Mapping[str, Variance] | None = None,
+    traits: "Names",
+    var_animal: "Variance",
+    var_residual: "Variance",
+    factors: "Names | None" = None,
+    covariates: "Names | None" = None,
+    var_permanent: "Variance | None" = None,
+    var_effects: "Mapping[str, Variance] | None" = None,
     reduced: bool = False,
     solver: Literal["pcg", "direct"] = "pcg",
     reliability: bool = False,

@@ -50,7 +50,12 @@ def _effect(text: str) -> "str | ainvstore.Effect":
 @click.option("-o", "--output", type=FILE, required=True, metavar="STORE", help="The HDF5 store to write.")
 @click.option("--force", is_flag=True, help="Replace STORE if it exists.")
 @options.resources
-@click.option("--method", type=click.Choice(get_args(Method)), default="auto", help="How inbreeding is computed. auto takes the fastest way; the others are the textbook ones, and agree.")
+@click.option(
+    "--method",
+    type=click.Choice(get_args(Method)),
+    default="auto",
+    help=("How inbreeding is computed. auto takes the fastest way; the others are the textbook ones, and agree."),
+)
 @options.pedigree_file
 @options.structure
 @click.option(
@@ -138,13 +143,8 @@ def dense(store: str, output: str, strict: bool, **chosen: Any) -> None:
     """Write a dense relationship matrix among chosen animals."""
     from ainvstore.api.dense import write_dense
 
-    if not strict:
+    with notes.strictly(strict):
         write_dense(store, output, **chosen)
-        return
-    from ainvstore.cli.holding import held_back
-
-    with notes.strictly(strict), held_back(output, store, chosen["listed"]) as draft:
-        write_dense(store, draft, **chosen)
 
 
 @cli.command(

@@ -63,7 +63,9 @@ def stored_effect(
     store: EffectStore | None, name: str, coded: Coded, records: Records, covariance: Array, space: Workspace
 ) -> Random:
     if name == ADDITIVE:
-        raise UsageError(f"{option('var_effects')} is for further effects; give this variance as {option('var_animal')}")
+        raise UsageError(
+            f"{option('var_effects')} is for further effects; give this variance as {option('var_animal')}"
+        )
     if store is None:
         raise UsageError(
             f"{option('var_effects')} takes the further effects of a store; build one with {option('effects', name)}"

@@ -30,7 +30,8 @@ def refuse_unknown(options: Mapping[str, object], known: Sequence[Option]) -> No
     names = [entry.name for entry in known]
     unknown = sorted(options.keys() - names)
     if unknown:
-        raise UsageError(f"{unknown[0]!r} is not an option here; the options are {', '.join(names)}")
+        others = f"beside those in the signature, the options are {', '.join(names)}"
+        raise UsageError(f"{unknown[0]!r} is not an option here; {others}")
 
 
 def _is_allowed_number(entry: Option, value: object) -> bool:

@@ -224,3 +224,10 @@ def test_a_number_that_may_group_thousands_is_doubted(tmp_path):
         assert ainvstore.Effect.read(tmp_path / "own.txt").d.tolist() == [1.25]
     (tmp_path / "own.txt").write_text("level\tparent\tweight\tvariance\nu\t\t\t1,2500\n")
     assert ainvstore.Effect.read(tmp_path / "own.txt").d.tolist() == [1.25]
+
+
+def test_a_store_supplies_the_options_of_its_effect(tmp_path):
+    rows = {"id": ["a", "b", "c"], "sire": [0, 0, "a"], "dam": [0, 0, "b"], "s": [0, 0, 1], "d2": [0, 0, 2]}
+    store = ainvstore.build(rows, tmp_path / "s.h5", effects="marked-qtl", marker_origin="s,d2", recombination=0.1)
+    assert ainvstore.get_effect(store, "marked-qtl").b.max() == 0.9
+    assert ainvstore.get_effect(store.path, "marked-qtl", recombination=0.25).b.max() == 0.75

@@ -221,9 +221,8 @@ def test_times_in_a_file_have_a_slope_per_day(times, suffix):
         list(DURATIONS.to_pytimedelta()),
     ],
 )
-def test_times_in_memory_are_refused_by_name(times):
-    with pytest.raises(ainvstore.UsageError, match=r"column x .* a count of days"):
-        with_x(times)
+def test_times_in_memory_have_a_slope_per_day(times):
+    assert_same(with_x(times), with_x([day - 0.25 for day in DAYS]))
 
 
 def test_a_date_may_have_slashes_if_its_year_comes_first():
