@@ -25,8 +25,9 @@ from conftest import ROOT
 import ainvstore
 
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
-# tests/r runs the examples that need R. The architecture's are parts of modules.
-PAGES_TO_RUN = [page for page in PAGES if page not in ("docs/tutorial.md", "docs/r.md", "docs/architecture.md")]
+# tests/r and test_recipes.py run the examples that need R. The architecture's are parts of modules.
+PAGES_NOT_RUN = ("docs/tutorial.md", "docs/r.md", "docs/recipes.md", "docs/architecture.md")
+PAGES_TO_RUN = [page for page in PAGES if page not in PAGES_NOT_RUN]
 BLOCK = re.compile(r"^(?P<fence>```|~~~)(?P<language>\w*) ?(?P<file>\S*)\n(?P<code>.*?)^(?P=fence)$", re.M | re.S)
 SHOW_STATUS = "echo $?"
 
