@@ -197,8 +197,8 @@ def get_effect(pedigree: PedigreeSource, name: str, **options: Unpack[EffectOpti
     Parameters
     ----------
     pedigree : Pedigree, Store, path or table
-        A path or a table is read as `read_pedigree` reads it without options. An effect that needs columns of the
-        pedigree, as marked-qtl needs `marker_origin`, gets them there. A store that holds the effect supplies its options.
+        A path or a table is read as `read_pedigree` reads it without options. So for an effect that needs columns, as
+        marked-qtl needs `marker_origin`, read it first. A store that holds the effect supplies its options.
     name : str
         "additive", or one of these:
 

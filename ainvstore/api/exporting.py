@@ -52,7 +52,7 @@ def export(
         - "inbreeding", "pedigree", "map" and "contributions": CSV with a row for each animal.
         - "triplets" (CSV) and "parquet": the inverse's lower triangle, as id1, id2 and value.
         - "mtx", "npz", "asreml", "blupf90" and "wombat": the inverse with numbered levels. Their map goes to
-          `path` + ".map.csv".
+          `path` + ".map.csv". Beside WOMBAT's animal.gin comes its animal.codes.
     effect : str, default "additive"
         Whose inverse to write.
     numbering : "ids", path, table, dict or Series, optional
