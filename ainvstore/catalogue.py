@@ -15,6 +15,7 @@ FILE_OPTIONS = [
     Option(
         "missing", Kind.NAMES, "CODE,...", "Further codes for an unknown value, beside empty cells, NA and the like."
     ),
+    Option("not_missing", Kind.NAMES, "VALUE,...", "Values that look like such codes but are real, or * for all."),
     Option("separator", Kind.TEXT, "CHAR", "A character, or tab, space, comma, semicolon or bar."),
     Option("encoding", Kind.TEXT, "NAME", "The file's code page, such as cp1250."),
     Option("header", Kind.SWITCH, "", "Whether the first row names the columns."),

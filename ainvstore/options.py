@@ -44,6 +44,7 @@ class FileOptions(TypedDict, total=False):
     """
 
     missing: Names | None
+    not_missing: Names | None
     separator: str | None
     encoding: str | None
     header: bool | None

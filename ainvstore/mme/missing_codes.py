@@ -15,6 +15,7 @@ _FAR = 3  # standard deviations between a code and the nearest other value
 _SMALL_COUNT = 15  # whole numbers that start at or below this may be counts, such as litter sizes, of which 0 is one
 _LONG_CODE = 99  # from this size on, a code is unlikely to be a value by chance
 _PILE = 3  # equal values that are no longer a stray one
+_STRAYS = 0.01  # of the records at each end, which may be slips
 _MANY_VALUES = 10  # distinct ones, which show where a column's values end
 _MANY_RECORDS = 50  # among fewer, the lowest of a skewed trait may be well above 0 by chance
 
@@ -68,6 +69,25 @@ class _Others:
         return times >= _PILE or abs(code) >= _LONG_CODE
 
 
+def _without_strays(distinct: Array, counts: Array) -> _Others | None:
+    """Return the values without the few lowest or highest, if those lie far from the rest as slips of the hand do."""
+    most = max(int(_STRAYS * counts.sum()), 1)
+    low = int(np.searchsorted(np.cumsum(counts), most, "right"))
+    high = len(counts) - int(np.searchsorted(np.cumsum(counts[::-1]), most, "right"))
+    if high - low < _PILE:
+        return None
+    body = _Others(distinct[low:high], counts[low:high])
+    near = np.maximum(body.lowest - distinct, distinct - body.highest) <= _FAR * body.scale
+    return None if near.all() else _Others(distinct[near], counts[near])
+
+
+def _lies_apart(code: float, times: int, distinct: Array, counts: Array) -> bool:
+    if _Others(distinct, counts).exclude(code, times):
+        return True
+    body = _without_strays(distinct, counts) if times > 1 else None
+    return body is not None and body.exclude(code, times) and body.gap(code) > _FAR * body.scale
+
+
 def far_codes(values: Array) -> list[float]:
     """Return the values that look like codes and lie apart from the others, in order. NaN is passed over."""
     if not (_looks_like_a_code(np.nanmin(values)) or _looks_like_a_code(np.nanmax(values))):
@@ -76,10 +96,10 @@ def far_codes(values: Array) -> list[float]:
     # One code would hide another, so all are set aside at first. The values from `low` to `high` are the others.
     low, high = _without_codes(distinct)
     while low > 0 or high < len(distinct):
-        others = _Others(distinct[low:high], counts[low:high])
-        if low > 0 and not others.exclude(distinct[low - 1], counts[low - 1]):
+        others = distinct[low:high], counts[low:high]
+        if low > 0 and not _lies_apart(distinct[low - 1], counts[low - 1], *others):
             low -= 1
-        elif high < len(distinct) and not others.exclude(distinct[high], counts[high]):
+        elif high < len(distinct) and not _lies_apart(distinct[high], counts[high], *others):
             high += 1
         else:
             break

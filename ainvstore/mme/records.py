@@ -140,6 +140,7 @@ class _Reading:
 
     def __init__(self, table: Table, source: RecordSource, room: Room) -> None:
         self.missing = missing = name_list(source.options.get("missing"))
+        self.not_missing = name_list(source.options.get("not_missing"))
         # Programs that write 0 for a missing trait still count generations, doses and the like from 0.
         self.missing_effects = [code for code in missing if not is_zero(code)]
         self.table = table
@@ -228,6 +229,12 @@ class _Reading:
         self._doubt_effects(joined)
         return joined
 
+    def _far_codes(self, values: Array) -> list[float]:
+        if "*" in self.not_missing:
+            return []
+        real = [float(text) for text in self.not_missing if re.fullmatch(r"[+-]?\d+(\.\d+)?", text)]
+        return [code for code in far_codes(values) if code not in real]
+
     def _far_value(self, name: str, code: float, lines: Array) -> str:
         return (
             f"{self.table.place(lines[0])}: {name} is {code:.10g} in {count(len(lines), 'record')}, "
@@ -236,11 +243,11 @@ class _Reading:
 
     def _doubt_traits(self, records: _Part) -> None:
         for trait, values in zip(self.traits, records.traits, strict=True):
-            codes = far_codes(values) if trait.holds_numbers() else []
+            codes = self._far_codes(values) if trait.holds_numbers() else []
             settling = option("missing", ",".join([*self.missing, *(f"{code:.10g}" for code in codes)]))
             for code in codes:
                 found = self._far_value(trait.name, code, records.lines[values == code])
-                notes.warn(f"{found} If it means missing, pass {settling}")
+                notes.warn(f"{found} {_if_real(code)}. If it means missing, pass {settling}")
 
     def _doubt_effects(self, records: _Part) -> None:
         zero_is_a_code = self.missing != self.missing_effects
@@ -248,17 +255,22 @@ class _Reading:
             if not covariate.holds_numbers():
                 continue
             covariate.doubt_packed_dates(values, records.lines)
-            for code in far_codes(values):
+            for code in self._far_codes(values):
                 lines = records.lines[values == code]
                 if code == 0 and not zero_is_a_code and len(lines) > _MOST_CODED_SHARE * len(values):
                     continue
                 notes.warn(
-                    f"{self._far_value(covariate.name, code, lines)} If it means missing, fill it in or remove the "
-                    f"row: a record needs its covariates, even with {option('missing', f'{code:.10g}')}"
+                    f"{self._far_value(covariate.name, code, lines)} {_if_real(code)}. If it means missing, "
+                    "fill it in or remove the row: a record needs its covariates, "
+                    f"even with {option('missing', f'{code:.10g}')}"
                 )
         for name, code_of in zip(self.columns.factors, self.code_of, strict=True):
             if zero_is_a_code and any(map(is_zero, code_of)):
                 notes.note(f"{self.table.name}: 0 is a level of {name}; {option('missing', '0')} is for traits only")
+
+
+def _if_real(code: float) -> str:
+    return f"If it is one, pass {option('not_missing', f'{code:.10g}')}"
 
 
 def _find_columns(table: Table, names: list[str]) -> list[int]:

@@ -6,7 +6,7 @@ from typing import Any
 from ainvstore.outputs.guard import Protected
 
 #: The options that describe a file's form, and that an update may therefore need again.
-FORM_OPTIONS = ("sheet", "encoding", "separator", "comments", "header", "columns", "birth", "missing")
+FORM_OPTIONS = ("sheet", "encoding", "separator", "comments", "header", "columns", "birth", "missing", "not_missing")
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from ainvstore import notes
 from ainvstore.pedigree.coded import Coded, keep_rows
 from ainvstore.pedigree.problems import Findings
 from ainvstore.spelling import option
+from ainvstore.tables.given import name_list
 from ainvstore.tables.table import MISSING_CODES
 from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
@@ -25,6 +26,12 @@ def offspring_counts(coded: Coded, rows: int, space: Workspace) -> Array:
         for out, parents in zip(counts, (sire, dam, sire[sire == dam]), strict=True):
             np.add.at(out, parents[(parents >= 0) & (parents < rows)], np.int32(1))
     return counts
+
+
+def is_vouched_for(label: str, coded: Coded) -> bool:
+    """Say whether the user has declared this ID a real animal's."""
+    declared = name_list(coded.origin.options.get("not_missing"))
+    return label in declared or "*" in declared
 
 
 def _drop(coded: Coded, rows: list[int] | slice, space: Workspace) -> Coded:

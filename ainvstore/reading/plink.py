@@ -9,20 +9,27 @@ import re
 import zlib
 from typing import NamedTuple
 
+import numpy as np
+
 from ainvstore import notes
 from ainvstore.errors import DataError
+from ainvstore.pedigree import labels
+from ainvstore.pedigree.coded import PARENTS, Coded
 from ainvstore.reading.column_roles import columns_by_name
 from ainvstore.tables.columns import plain_name, read_text
 from ainvstore.tables.decoding import GZIP_MARK
 from ainvstore.tables.frames import FrameTable
 from ainvstore.tables.opening import TableFile
 from ainvstore.tables.table import MISSING_CODES, Table
+from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.vectors import take
 
 _LINKS = 4  # columns: the family, the animal and its parents
 _FAM_WIDTH = 6
 _SEXES = ("0", "1", "2", "-9")
 _ALLELE = re.compile(r"[A-Z0-9.-]|\d{1,3}")
 _FAM_HEADER = re.compile(r"fid iid (pat|pid|fatid) (mat|mid|matid) sex")
+_SAMPLE = 1000  # IDs of a store
 _HEAD_BYTES = 1 << 12
 #: The start of a line with so many genotypes that it may be beyond the limits of a table.
 _MANY_GENOTYPES = re.compile(rb"[ \t]*(\S+[ \t]+){4}(0|1|2|-9)[ \t]+\S+[ \t]+([A-Z0-9.-][ \t]+){1000}")
@@ -77,6 +84,10 @@ def _rows_are_a_fam(rows: list[_Row]) -> bool:
     are_distinct = len({(row.family, row.animal) for row in rows}) == len(rows) > 1
     all_named = all(row.animal.lower() not in ("", *MISSING_CODES) for row in rows)
     has_founder = any(row.sire == row.dam and row.sire.lower() in ("", *MISSING_CODES) for row in rows)
+    is_a_ped = all(row.has_sex_and_phenotype and row.has_genotypes for row in rows)
+    has_bases = any(cell in ("A", "C", "G", "T") for row in rows for cell in " ".join(row.others).split())
+    if all_named and is_a_ped and has_bases:
+        return True
     if not (are_distinct and all_named and has_founder):
         return False
     animals = {row.animal for row in rows}
@@ -107,12 +118,58 @@ def _first_shared_id(families: list[str], ids: list[str]) -> str | None:
     return None
 
 
-def _with_families(name: str, families: list[str], links: list[list[str]], missing: list[str]) -> list[list[str]]:
-    """Return the animals, sires and dams, as FAMILY:ID if two families use one ID."""
+class Stored(NamedTuple):
+    """The pedigree that an update is to join."""
+
+    coded: Coded
+    space: Workspace
+
+    @property
+    def has_families(self) -> bool:
+        """Whether its IDs are written FAMILY:ID."""
+        first = self.coded.structure.first_animal
+        return all(b":" in label for label in self.coded["id"][first : min(first + _SAMPLE, len(self.coded))].tolist())
+
+    def has_families_of(self, table: Table) -> bool:
+        """Say whether a table without a header has families first. A few new rows cannot show that by themselves."""
+        if table.names is not None or table.width < _LINKS or not self.has_families:
+            return False
+        return not any(":" in cell for cells in table.sample for cell in cells[:_LINKS])
+
+    def warn_of_new_parents(self, name: str, links: list[list[str]]) -> None:
+        """The store does not know its families, so another family's 3 would replace its own."""
+        rows, sires, dams = (self.coded.find(labels.encode(column), self.space) for column in links)
+        listed = np.flatnonzero(rows >= 0)
+        stored_sires, stored_dams = (take(self.coded[role], rows[listed], self.space.chunk) for role in PARENTS)
+        changed = listed[(stored_sires != sires[listed]) | (stored_dams != dams[listed])]
+        if changed.size:
+            notes.warn(
+                f"{name}: {links[0][changed[0]]} is taken as the store's animal of that ID, whatever its family, and "
+                "gets new parents. If it is of another family, undo this and build the store from both files together"
+            )
+
+
+def _needs_families(name: str, families: list[str], links: list[list[str]], stored: Stored | None) -> bool:
+    """Say whether IDs must be written FAMILY:ID: two families use one ID, or a store has them so."""
+    if stored is not None and stored.has_families:
+        return not any(":" in cell for cell in links[0])
     shared = _first_shared_id(families, links[0])
-    if shared is None:
+    cause = f"{name}: more than one family has an animal {shared}"
+    if stored is not None:
+        if shared is not None:
+            raise DataError(f"{cause}, but the store's IDs are not written FAMILY:ID; a rebuild is needed")
+        stored.warn_of_new_parents(name, links)
+    elif shared is not None:
+        notes.warn(f"{cause}, so every ID is written FAMILY:ID")
+    return shared is not None
+
+
+def _with_families(
+    name: str, families: list[str], links: list[list[str]], missing: list[str], stored: Stored | None
+) -> list[list[str]]:
+    """Return the animals, sires and dams, as FAMILY:ID if need be."""
+    if not _needs_families(name, families, links, stored):
         return links
-    notes.warn(f"{name}: more than one family has an animal {shared}, so every ID is written FAMILY:ID")
     unknown = {"", *MISSING_CODES, *(code.lower() for code in missing)}
     return [
         [cell if cell.lower() in unknown else f"{family}:{cell}" for family, cell in zip(families, column, strict=True)]
@@ -120,7 +177,7 @@ def _with_families(name: str, families: list[str], links: list[list[str]], missi
     ]
 
 
-def read_fam(table: Table, missing: list[str]) -> Table:
+def read_fam(table: Table, missing: list[str], stored: Stored | None) -> Table:
     """Return the animals of a .fam or .ped file, and their sexes if it has those in the fifth column."""
     rows = [cells for cells in table.sample if len(cells) > _LINKS]
     has_sexes = table.width > _LINKS and all(cells[_LINKS] in _SEXES for cells in rows)
@@ -129,19 +186,19 @@ def read_fam(table: Table, missing: list[str]) -> Table:
     notes.note(
         f"{table.name} (families first, as in PLINK and LINKAGE): animal = column 2, sire = column 3, dam = column 4"
     )
-    links = _with_families(table.name, families, [ids, sires, dams], missing)
+    links = _with_families(table.name, families, [ids, sires, dams], missing, stored)
     frame = FrameTable(names, [*links, *sexes], table.name, lines)
     frame.unit = table.unit
     return frame
 
 
-def within_families(table: Table, family: int, missing: list[str]) -> Table:
+def within_families(table: Table, family: int, missing: list[str], stored: Stored | None) -> Table:
     """Return a table whose header tells the animal and its parents, with their IDs as FAMILY:ID."""
     places = columns_by_name(table)
-    if places is None or table.names is None:
+    if places is None or table.names is None or family in places:
         return table
     columns, lines = read_text(table, range(table.width))
-    links = _with_families(table.name, columns[family], [columns[place] for place in places], missing)
+    links = _with_families(table.name, columns[family], [columns[place] for place in places], missing, stored)
     for place, column in zip(places, links, strict=True):
         columns[place] = column
     frame = FrameTable(table.names, columns, table.name, lines)

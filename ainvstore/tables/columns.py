@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ainvstore.errors import DataError
+from ainvstore.errors import DataError, UsageError
 from ainvstore.tables.numbers import Numbers
 from ainvstore.tables.table import CONVINCING, Batch, Recogniser, Table
 from ainvstore.wording import some
@@ -62,7 +62,7 @@ def _first_cells(table: Table, column: int) -> list[str]:
             return []
         batch = job()
         return [batch.cell(row, 0) for row in range(len(batch))]
-    except DataError:
+    except (DataError, UsageError):
         return []
 
 

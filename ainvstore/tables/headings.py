@@ -26,6 +26,11 @@ _NAMES = {
     "probability": (r"p prob\w* weight share",),
     "birth": ("born birth birthdate dateofbirth dob birthday bdate birthyear yearofbirth yob byear", "year cohort"),
 }
+#: These never show a header, since an animal may be called so. They only tell two columns of parents apart.
+_IN_OTHER_LANGUAGES = {
+    "sire": "far fader pai ojciec otec isä baba apa tată отец батько 父",
+    "dam": "mor moder mãe matka emä äiti ana anne anya mamă мать мати 母",
+}
 _AFFIX = "(?:id|no|nr|num|number|code|name|tag|accession)?"
 _PATTERNS = {
     role: [re.compile(f"(?:id)?(?:{'|'.join(group.split())}){_AFFIX}") for group in groups]
@@ -44,5 +49,6 @@ def columns_called(role: str, names: Sequence[str]) -> list[int]:
 
 def mentions(role: str, name: str) -> bool:
     """Say whether any word of a longer name is one of a role's."""
-    words = [word for word in re.split(r"[\W_]+", name) if len(word) > 1]
-    return bool(columns_called(role, words))
+    words = re.split(r"[\W_]+", name.casefold())
+    is_foreign = not set(words).isdisjoint(_IN_OTHER_LANGUAGES[role].split())
+    return is_foreign or bool(columns_called(role, [word for word in words if len(word) > 1]))

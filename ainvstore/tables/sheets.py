@@ -37,6 +37,11 @@ def _has_full_rows(table: Table, least: int) -> bool:
     return 2 * len(full) > len(table.sample) or len(table.sample) > _LONGEST_COVER
 
 
+def _outdoes(table: Table | None, first: Table, recognise: Recogniser) -> bool:
+    """A summary may be headed "Line, Male, Female", but has no links."""
+    return table is not None and _has_links(table) and recognise(table.names or []) >= recognise(first.names or [])
+
+
 def _quietly(read: Callable[[str], Table], title: str) -> Table | None:
     try:
         with notes.record(pass_on=False):
@@ -55,11 +60,16 @@ def choose_sheet(name: str, titles: list[str], read: Callable[[str], Table], rec
     if not others:
         return chosen
     first = _quietly(read, chosen)
-    better = None if is_convincing(first) else next((t for t in others if is_convincing(_quietly(read, t))), None)
+    better = None
+    if not is_convincing(first):
+        better = next((title for title in others if is_convincing(_quietly(read, title))), None)
+    elif first is not None and not _has_links(first) and len(first.sample) <= _LONGEST_COVER:
+        better = next((title for title in others if _outdoes(_quietly(read, title), first, recognise)), None)
     if better is None:
         notes.note(f"{name}: read the first sheet, {chosen}; {option('sheet')} chooses another ({some(others)})")
         return chosen
-    if first is not None and first.names is None and _has_full_rows(first, least):
+    may_be_the_table = first is not None and first.names is None and _has_full_rows(first, least)
+    if may_be_the_table or is_convincing(first):
         notes.warn(
             f"{name}: read the first sheet, {chosen}, though {better} looks more like the table. "
             f"Settle it with {option('sheet', chosen)} or {option('sheet', better)}"

@@ -174,6 +174,9 @@ class _Fitting:
     def missing(self, codes: Names) -> Names:
         return codes
 
+    def not_missing(self, values: Names) -> Names:
+        return values
+
     def reads_better_in_the_usual_order(self) -> bool:
         """Say whether the chosen columns replace both parents in every row, where 1,2,3 would only add animals.
 

@@ -130,6 +130,19 @@ def test_zeros_below_a_wide_trait_are_found():
     assert far_codes(np.r_[milk, np.zeros(40)]) == [0]
 
 
+def test_a_slip_of_the_hand_does_not_hide_a_code():
+    assert far_codes(np.array([312, 0, 330, 288, 0, 295, 30.1, 305])) == [0]
+    assert far_codes(np.r_[samples(400)["weight"], 25.1, np.zeros(20)]) == [0]
+
+
+@pytest.mark.parametrize("real", [0, "0.0,-9", "*"])
+def test_the_user_can_vouch_for_a_value(real):
+    records = {"id": IDS, "y": [312, 0, 330, 288, 0, 295], "x": [0.9, 1, 0.95, 0, 1, 0.9]}
+    with pytest.raises(AinvstoreWarning, match='not_missing="0"'):
+        fit(records, covariates="x")
+    assert fit(records, covariates="x", not_missing=real).records == 6
+
+
 def test_missing_zero_leaves_a_level_and_a_covariate():
     Path("r.txt").write_text("1 0 20.5\n2 0 18.0\n3 1 22.0\n4 1 0\n5 2 24.5\n6 2 21.0\n")
     without = {"id": [1, 2, 3, 5, 6], "2": [0, 0, 1, 2, 2], "y": [20.5, 18, 22, 24.5, 21]}

@@ -88,7 +88,7 @@ def test_sexes_settle_which_of_two_columns_holds_the_parents_and_else_there_is_a
 
 SETTLED = {
     "row number called id": "id,tag,sire,dam\n" + lines(FAMILY, "{n},{0},{1},{2}"),
-    "name last": "sire,dam,ID,called\n" + lines(FAMILY, "{1},{2},R{n},{0}"),
+    "name last": "sire,dam,ID,name\n" + lines(FAMILY, "{1},{2},R{n},{0}"),
     "two claims": "id,animal,sire,dam\n" + lines(FAMILY, "{n},{0},{1},{2}"),
     "row number first": lines(FAMILY, "{n} {0} {1} {2}"),
     "row number and herd first": lines(FAMILY, "{n} H7 {0} {1} {2} 1999"),
@@ -105,6 +105,9 @@ SETTLED = {
     "finnish with other columns": "Nro,Nimi,Väri,Isä,Emä\n" + lines(FAMILY, "{n},{0},red,{1},{2}"),
     "known animal only": "ID,Pai,Mãe\n" + lines(FAMILY),
     "dam first in words": "Calf\tMother's tag\tFather's tag\n" + lines(FAMILY, "{0}\t{2}\t{1}"),
+    "dam first in danish": "id,mor,far\n" + lines(FAMILY, "{0},{2},{1}"),
+    "an extract": "ID,Name,Sire,Dam\n" + lines(FAMILY[2:], "{n},{0},{1},{2}"),
+    "plink without founders": lines(FAMILY[2:], "{n} {0} {1} {2} 1 -9 A C"),
     "tabs and spaces": "ear mark\tsire\tdam\tname of dam\n" + lines(FAMILY, "{0}\t{1}\t{2}\tx"),
 }
 
@@ -121,6 +124,7 @@ def test_the_data_settle_it(form, read):
         "个体,父,母\n" + lines(NUMBERED),
         "Individ,Forelder1,Forelder2\n" + lines(NUMBERED),
         "0,1,2\n" + lines(NUMBERED),
+        "Nr,A,B,C\n1,0,0,M\n2,0,0,F\n3,2,1,M\n4,2,1,F\n5,4,3,F\n",
         '"",id,sire,dam\n' + lines(NUMBERED[::-1], "{n},{0},{1},{2}"),
     ],
 )
@@ -183,6 +187,15 @@ def test_a_row_number_does_not_hide_conflicting_rows(read):
         ("Unknown sire,0,0\n".replace(" ", "_") + lines(FAMILY) + "fay,Unknown_sire,ann\n", ["Unknown_sire"]),
         ("1 6 7\n2 6 7\n3 6 7\n4 1 2\n5 4 3\n", ["6, 7", "BLUPF90"]),
         (lines(FAMILY) + "fay,bob or dan,eve\n", ["bob or dan", "paternity"]),
+        (lines(FAMILY) + "fay,bob oder dan,eve\n", ["bob oder dan"]),
+        (
+            "ID,Name,Sire,Dam\n" + lines(FAMILY, "{n},{0},{1},{2}") + "6,,dan,eve\n",
+            ['columns="Name,Sire,Dam"', "empty"],
+        ),
+        ("ID,Name,Sire,Dam\n" + lines([*FAMILY, FAMILY[-1]], "{n},{0},{1},{2}"), ["repeated"]),
+        (lines([*((f"a{k}", "", "") for k in range(400)), *FAMILY], "{0} M {1} {2}"), ['columns="1,3,4"']),
+        ("famid,id,father,mother\n1,1,0,0\n1,2,0,0\n1,3,1,2\n2,1,0,0\n2,2,0,0\n2,4,1,2\n", ["famid", "merged"]),
+        (lines([(str(k), "US", "UD") for k in range(1, 31)]) + "31,1,2\n", ["US, UD"]),
         (lines(FAMILY) + "fay,bob/dan,eve\n", ["bob/dan"]),
         (lines(FAMILY) + 'fay,"[bob; zed]",eve\n', ["bob; zed"]),
         (lines(FAMILY) + "fay,Ölaf,eve\ngus,öLAF,eve\n", ["Ölaf and öLAF"]),
@@ -206,6 +219,8 @@ def test_doubt_is_a_warning(content, texts, read, chunks):
             [*((s, "P", "P") for s in "abc"), ("d", "P", "Q"), ("e", "Q", "P"), ("f", "d", "e")], id="diallel"
         ),
         pytest.param([("1", "2", "3"), ("2", "4", "5"), ("3", "4", "5")], id="numbered from the youngest"),
+        pytest.param([("1", "2", "3"), *((k, "5", "6") for k in "24"), ("3", "5", "4")], id="and with a common sire"),
+        pytest.param([*((f"{s}{d}", s, d) for s in "PQR" for d in "PQR"), ("x", "PP", "QR")], id="diallel with selfs"),
         pytest.param([("1", "4", "5"), ("2", "4", "5"), ("3", "4", "5")], id="one family"),
         pytest.param([*FAMILY, ("fay", "Unbridled", "Wildfire"), ("gus", "bob jr", "eve")], id="names"),
         pytest.param([("1/2", "", ""), ("1", "", ""), ("3", "", ""), ("4", "1/3", "1/2")], id="IDs with slashes"),
@@ -297,3 +312,36 @@ def test_public_pedigrees_draw_no_warning(read, shared):
     ]
     assert {file.name: read(file)[1] for file in files} == {file.name: "" for file in files}
     assert all("loop" in line for line in read(shared / "hinterwald.csv", break_loops=True)[1].splitlines())
+
+
+def test_a_column_of_foster_dams_does_not_overrule_the_header(read):
+    rows = [(f"c{k}", "", f"D{k}") for k in range(20)]
+    found, _ = read("id,sire,dam,foster\n" + lines(rows, "{0},{1},{2},D{n}"))
+    assert found == with_added_parents(rows)
+
+
+def test_the_user_can_vouch_for_an_animal(read):
+    rows = [*((name, "F1", "F1") for name in "abc"), ("d", "a", "b"), ("e", "999", "a/b")]
+    assert all(name in read(lines(rows))[1] for name in ("F1", "999", "a/b"))
+    assert (
+        read(lines(rows), not_missing="F1,999,a/b")
+        == read(lines(rows), not_missing="*")
+        == (with_added_parents(rows), "")
+    )
+
+
+@pytest.mark.parametrize("row", ["1 6 3 4 1 1", "1 6 3 4 1 1 1 2", "ped id sire dam\n1 6 3 4", "1:6 1:3 1:4"])
+def test_an_update_joins_its_family(row, cli, tmp_path):
+    (tmp_path / "p.ped").write_text(lines(NUMBERED, "1 {0} {1} {2} 1 1") + lines(NUMBERED, "2 {0} {1} {2} 1 1"))
+    (tmp_path / "new.ped").write_text(row + "\n")
+    cli("build", "p.ped", "-o", "s.h5")
+    before = links(ainvstore.open("s.h5"))
+    cli("update", "s.h5", "new.ped", "--strict")
+    assert links(ainvstore.open("s.h5")) == {*before, ("1:6", "1:3", "1:4")}
+
+
+def test_another_family_does_not_replace_the_stored_one_in_silence(cli, tmp_path):
+    (tmp_path / "p.fam").write_text(lines(NUMBERED, "A {0} {1} {2} 1 1"))
+    (tmp_path / "new.fam").write_text("B 1 0 0 1 1\nB 3 0 0 2 1\nB 2 1 3 1 1\n")
+    cli("build", "p.fam", "-o", "s.h5")
+    assert "whatever its family" in cli("update", "s.h5", "new.fam", "--strict", status=1).err

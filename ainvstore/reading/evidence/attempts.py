@@ -14,6 +14,7 @@ from ainvstore.reading.row_numbers import code
 from ainvstore.reading.scanning import Scan
 from ainvstore.tables.columns import first_rows
 from ainvstore.tables.given import dialect, name_list
+from ainvstore.tables.headings import columns_called
 from ainvstore.tables.opening import TableFile, as_table
 from ainvstore.tables.table import Table
 from ainvstore.workspace.space import Workspace
@@ -78,19 +79,24 @@ def open_table(source: Input, options: ReadOptions) -> tuple[Table, bool]:
     return table, trimmed is None
 
 
-def _as_its_program_means_it(attempt: Attempt, family: int | None) -> Table:
+def _as_its_program_means_it(attempt: Attempt, source: Input, family: int | None) -> Table:
     table, options = attempt.table, attempt.options
     missing = name_list(options.get("missing"))
+    stored = None if source.known is None else plink.Stored(source.known, source.space)
+    if options.get("columns") is None:
+        if plink.is_fam(table) or (stored is not None and stored.has_families_of(table)):
+            return plink.read_fam(table, missing, stored)
+        families = columns_called("family", table.names or [])
+        if families and stored is not None and stored.has_families:
+            family = families[0]
     if family is not None:
-        return plink.within_families(table, family, missing)
-    if options.get("columns") is None and plink.is_fam(table):
-        return plink.read_fam(table, missing)
+        return plink.within_families(table, family, missing, stored)
     return breedbase.with_selfings(table, missing) if breedbase.is_breedbase(table) else table
 
 
 def _read(attempt: Attempt, source: Input, family: int | None) -> None:
     space, missing = source.space, name_list(attempt.options.get("missing"))
-    attempt.table = table = _as_its_program_means_it(attempt, family)
+    attempt.table = table = _as_its_program_means_it(attempt, source, family)
     attempt.sample = first_rows(table) if table.width > len(LINKS) else table.sample
     attempt.roles = find_roles(table, attempt.options, with_sex=source.thorough)
     scan = Scan(table, attempt.roles, missing, space, attempt.findings)

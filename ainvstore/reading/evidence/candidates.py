@@ -9,8 +9,11 @@ from ainvstore.tables.columns import SAMPLED_COLUMNS
 from ainvstore.tables.headings import columns_called, mentions
 from ainvstore.tables.table import MISSING_CODES
 
-_MOST_TRIED = 4  # choices of columns
+_MOST_TRIED = 5  # choices of columns
+_FAULTY = 0.05  # of the rows, which may lack an animal or conflict
 _FURTHEST_ANIMAL = 2  # column, from 0, in a table whose header does not tell
+_NEAR = 2  # columns from the animal to its sire
+_MALENESS = {"m": 1, "male": 1, "f": -1, "female": -1}
 _LONGEST = 256  # characters of a cell, which then fit the longest ID
 
 
@@ -40,15 +43,21 @@ def counts_rows(attempt: Attempt, column: int) -> bool:
     return cells == [str(number) for number in range(1, len(cells) + 1)]
 
 
+def holds_numbers(attempt: Attempt, column: int) -> bool:
+    return all(cell.isdigit() for cell in _column(attempt, column) if cell)
+
+
 def has_unknown(attempt: Attempt, column: int) -> bool:
     return not all(_column(attempt, column))
 
 
 def _may_hold_the_animals(attempt: Attempt, choice: Choice) -> bool:
-    """Every row has an animal, and one that is repeated has the same parents."""
+    """Nearly every row has an animal of its own. One that is repeated with the same parents is no fault."""
     animals, sires, dams = (_column(attempt, column) for column in choice)
     rows = set(zip(animals, sires, dams, strict=True))
-    return bool(animals) and all(animals) and len(rows) == len(set(animals)) > len(animals) / 2
+    distinct = len(set(animals) - {""})
+    faults = len(rows) - distinct
+    return distinct > len(animals) / 2 and faults <= max(_FAULTY * len(animals), 1)
 
 
 def _found_in_the_sample(attempt: Attempt, choice: Choice) -> tuple[int, int]:
@@ -90,10 +99,22 @@ def for_the_animal(attempt: Attempt, sire: int, dam: int, source: Input) -> list
     return [choice for choice in choices if _holds_known_ids(attempt, choice.animal, source)]
 
 
+def _sexes_are_reversed(attempt: Attempt, choice: Choice) -> bool:
+    """Say whether, by any column of M and F, the first parents are mostly female and the second male."""
+    animals, firsts, seconds = (_column(attempt, column) for column in choice)
+    for column in range(min(attempt.table.width, SAMPLED_COLUMNS)):
+        cells = [cell.lower() for cell in _column(attempt, column)]
+        if all(cell in _MALENESS for cell in cells if cell):
+            maleness = {animal: _MALENESS.get(cell, 0) for animal, cell in zip(animals, cells, strict=True) if animal}
+            if sum(maleness.get(name, 0) for name in firsts) < 0 < sum(maleness.get(name, 0) for name in seconds):
+                return True
+    return False
+
+
 def _sire_first(attempt: Attempt, choice: Choice) -> Choice:
-    """Swap the parents where a word of their headings asks for that, as in "Mother's tag"."""
+    """Swap the parents where their sexes ask for that, or a word of their headings, as in "Mother's tag"."""
     first, second = attempt.heading(choice.sire), attempt.heading(choice.dam)
-    is_reversed = mentions("dam", first) and mentions("sire", second)
+    is_reversed = (mentions("dam", first) and mentions("sire", second)) or _sexes_are_reversed(attempt, choice)
     return Choice(choice.animal, choice.dam, choice.sire) if is_reversed else choice
 
 
@@ -103,6 +124,13 @@ def in_the_usual_order(attempt: Attempt) -> Choice | None:
     first = 1 if attempt.table.width > len(Choice._fields) and not names[0] else 0
     choice = Choice(first, first + 1, first + 2)
     return _sire_first(attempt, choice) if set(choice) <= set(_free_columns(attempt)) else None
+
+
+def _may_be_the_parents(attempt: Attempt, choice: Choice) -> bool:
+    """The first rows of a long file may hold founders alone, or none of their parents."""
+    is_near = choice.sire - choice.animal <= _NEAR
+    are_founders = not any(_column(attempt, choice.sire) + _column(attempt, choice.dam))
+    return is_near or are_founders or all(_found_in_the_sample(attempt, choice))
 
 
 def by_position(attempt: Attempt) -> list[Choice]:
@@ -116,8 +144,5 @@ def by_position(attempt: Attempt) -> list[Choice]:
         for sire in pairs
         if sire > animal
     ]
-    # The first rows of a long file may hold none of their parents, so three neighbours need no proof yet.
-    likely = [
-        choice for choice in choices if choice.sire == choice.animal + 1 or all(_found_in_the_sample(attempt, choice))
-    ]
+    likely = [choice for choice in choices if _may_be_the_parents(attempt, choice)]
     return [_sire_first(attempt, choice) for choice in _best_few(attempt, likely)]

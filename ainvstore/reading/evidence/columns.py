@@ -17,6 +17,7 @@ from ainvstore.wording import count
 _CLEARLY = 4  # times as many faults, which settle a choice
 _FEWEST = 2  # links or faults that count as evidence
 _ID_HEADING = re.compile(r"id.*|.*(id|no|nr|num|number)")
+_ROW_HEADING = re.compile(r"(row|line|obs|record|index|idx|seq|unnamed|)(id|no|nr|num|number|\d)?|[inx]")
 
 
 class _Rival(NamedTuple):
@@ -31,17 +32,29 @@ def _with_columns(first: Attempt, choice: Choice, source: Input) -> Attempt | No
     return tried if tried.links == choice else None
 
 
-def _rivals(first: Attempt, choices: list[Choice], source: Input) -> list[_Rival]:
-    """Read the table with each choice. Return those in which most parents have a row, the best first."""
+def _read_rivals(first: Attempt, choices: list[Choice], source: Input) -> list[_Rival]:
+    """Read the table with each choice. Return those in which some parents have a row, the best first."""
     rivals = []
     for choice in choices:
         tried = _with_columns(first, choice, source)
-        if tried is None:
+        if tried is not None and tried.error is not None:  # a few faulty rows must not hide what the others show
+            tried = _with_columns(first, choice, source._replace(thorough=True))
+        if tried is None or tried.coded is None:
             continue
         support = support_of(tried, source)
-        if support is not None and support.links.are_mostly_found and support.links.found >= _FEWEST:
+        if support.links.found >= _FEWEST:
             rivals.append(_Rival(choice, tried, support))
     return sorted(rivals, key=lambda rival: (rival.support.faults, -rival.support.links.found))
+
+
+def _rivals(first: Attempt, choices: list[Choice], source: Input) -> list[_Rival]:
+    """Return only those without an error, in which most parents have a row."""
+    rivals = _read_rivals(first, choices, source)
+    return [rival for rival in rivals if not rival.attempt.failed and rival.support.links.are_mostly_found]
+
+
+def _support_if_sound(first: Attempt, source: Input) -> Support | None:
+    return None if first.failed else support_of(first, source)
 
 
 def _is_clearly_better(better: Support, worse: Support) -> bool:
@@ -79,6 +92,8 @@ def _doubt(first: Attempt, rival: _Rival) -> Attempt:
         f"{first.table.name}: the animal, sire and dam are taken from {taken}, but they fit {other} at least as well. "
         f"Settle it with {_flag(first, first.links)} or {_flag(first, rival.choice)}."
     )
+    if rival.attempt.failed or rival.attempt.merged > first.merged:
+        text += f" Some cells of {first.heading(rival.choice.animal)} are empty, repeated or faulty."
     first.said.append(("warning", text))
     return first
 
@@ -92,12 +107,20 @@ def _all_links(first: Attempt, source: Input) -> Links:
 def _is_row_number(first: Attempt, column: int) -> bool:
     """R and pandas write theirs under no name, and keep them when rows are sorted or left out."""
     assert first.table.names is not None
-    return not first.table.names[column] or candidates.counts_rows(first, column)
+    heading = plain_name(first.table.names[column])
+    return not heading or (_ROW_HEADING.fullmatch(heading) is not None and candidates.counts_rows(first, column))
 
 
 def _is_headed_as_ids(first: Attempt, column: int) -> bool:
     heading = first.heading(column)
     return bool(_ID_HEADING.fullmatch(plain_name(heading)) or columns_called("id", [heading]))
+
+
+def _instead_of_an_error(first: Attempt, best: _Rival) -> Attempt:
+    """Row numbers make a pedigree of any file, so they must not hide an animal's conflicting rows."""
+    is_sound = not best.attempt.failed and not best.support.faults
+    holds_ids = _is_headed_as_ids(first, best.choice.animal) and not candidates.counts_rows(first, best.choice.animal)
+    return _replace(first, None, best) if is_sound and holds_ids else first
 
 
 def _with_named_parents(first: Attempt, source: Input) -> Attempt:
@@ -106,21 +129,30 @@ def _with_named_parents(first: Attempt, source: Input) -> Attempt:
     choices = candidates.for_the_animal(first, taken.sire, taken.dam, source)
     if choices and not first.failed and _all_links(first, source).are_mostly_found:
         choices = [choice for choice in choices if not _is_row_number(first, choice.animal)]
-    rivals = _rivals(first, choices, source)
+    rivals = _read_rivals(first, choices, source)
     if not rivals:
         return first
-    best, support = rivals[0], support_of(first, source)
+    best, support = rivals[0], _support_if_sound(first, source)
     if support is None:
-        # Row numbers make a pedigree of any file, which must not hide an animal's conflicting rows.
-        is_sound = not best.support.faults and not _is_row_number(first, best.choice.animal)
-        return _replace(first, None, best) if is_sound and _is_headed_as_ids(first, best.choice.animal) else first
-    if _is_clearly_better(best.support, support):
+        return _instead_of_an_error(first, best)
+
+    other = best.choice.animal
+    # A column of foster dams holds parents too, so the header's word is overruled only with a second reason.
+    may_be_ids = _is_headed_as_ids(first, other) or candidates.holds_numbers(first, taken.animal)
+    has_a_row_for_each = not best.attempt.failed and best.attempt.merged <= first.merged
+    has_no_more_loops = best.support.looped <= support.looped
+    alone_holds_names = not support.links.found and not candidates.holds_numbers(first, other) and has_no_more_loops
+    is_clear = alone_holds_names or (best.support.links.are_mostly_found and _is_clearly_better(best.support, support))
+    if is_clear and may_be_ids and has_a_row_for_each:
         return _replace(first, support, best)
-    may_be_ids = _is_headed_as_ids(first, best.choice.animal) or candidates.counts_rows(first, taken.animal)
+
+    holds_far_more = best.support.links.found > 2 * support.links.found and has_no_more_loops
     is_no_worse = best.support.faults <= support.faults and best.support.founders > 0
-    return (
-        _doubt(first, best) if may_be_ids and is_no_worse and not _is_row_number(first, best.choice.animal) else first
-    )
+    is_a_rival = _is_headed_as_ids(first, other) or candidates.counts_rows(first, taken.animal)
+    ties = is_a_rival and is_no_worse and best.support.links.are_mostly_found
+    if is_clear or ((holds_far_more or ties) and not _is_row_number(first, other)):
+        return _doubt(first, best)
+    return first
 
 
 def _without_a_header(first: Attempt, source: Input) -> Attempt:
@@ -131,7 +163,7 @@ def _without_a_header(first: Attempt, source: Input) -> Attempt:
         choices = [choice for choice in choices if choice.animal != taken.animal]
     if not choices:
         return first
-    support = support_of(first, source)
+    support = _support_if_sound(first, source)
     if support is not None and support.links.are_mostly_found and not support.looped:
         return first
     # The animal's column stays only where the next cannot be a sire's: always filled, and never with an animal.
@@ -176,7 +208,10 @@ def _with_unknown_names(first: Attempt, source: Input) -> Attempt:
         # A later pair may be grandparents, which have rows just as well.
         best = next((rival for rival in rivals if rival.choice == usual and not rival.support.looped), rivals[0])
         text = f"{name}: the header's names are not known, so the columns are taken by position"
-        best.attempt.said.append(("note", f"{text}; {option('columns')} chooses others"))
+        text += f"; {option('columns')} chooses others"
+        if first.table.separator is not None:
+            text += f", and {option('header', False)} takes that row as an animal"
+        best.attempt.said.append(("note", text))
         return best.attempt
     has_others = usual is None or first.table.width > max(usual) + 1
     if usual is None or (has_others and not has_default_names):

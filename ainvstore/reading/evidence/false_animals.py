@@ -15,7 +15,7 @@ from ainvstore.kernels import keys
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import PARENTS, Coded
 from ainvstore.pedigree.problems import Findings
-from ainvstore.reading.added_parents import offspring_counts
+from ainvstore.reading.added_parents import is_vouched_for, offspring_counts
 from ainvstore.reading.evidence.attempts import Attempt
 from ainvstore.spelling import option
 from ainvstore.wording import count, some
@@ -39,6 +39,8 @@ _SAMPLED_PARENTS = 1 << 12  # cells in which the commonest parents are sought
 _COMMONEST = 32  # parents
 _RARELY = 0.05  # of the matings; an error in a studbook may look like selfing, but plants do it often
 _OFTEN = 1 / 3  # of a parent's offspring
+_MANY = 10
+_FEW_CODES = 64
 _MOST_GROUPS = 1 << 16
 _PARENT_CODE = 3  # BLUPF90's column, from 0
 _CODES_WITH_INBREEDING = (range(1000, 1001), range(1333, 2001), range(2000, 1 << 31))  # for 0, 1 and 2 known parents
@@ -115,15 +117,14 @@ def _with_crossed_offspring(coded: Coded, suspects: Array, space: Workspace) -> 
     return np.intersect1d(suspects, np.concatenate(found))
 
 
-def _has_separate_sexes(coded: Coded, suspects: Array, space: Workspace) -> bool:
-    """Say whether hardly any animal but the suspects is both a sire and a dam."""
+def _in_each_role(coded: Coded, suspects: Array, space: Workspace) -> tuple[Array, Array]:
+    """Flag the sires and the dams, other than the suspects."""
     is_sire, is_dam = (space.table(len(coded), np.bool_, of=16) for _ in PARENTS)
     for flags, role in zip((is_sire, is_dam), PARENTS, strict=True):
         for _, parents in chunks(coded[role], space.chunk):
             flags[parents[parents >= coded.structure.first_animal]] = True
         flags[suspects] = False
-    both = sum(np.count_nonzero(is_sire[low:high] & is_dam[low:high]) for low, high in space.spans(len(coded)))
-    return bool(both <= _RARELY * np.count_nonzero(is_sire))
+    return is_sire, is_dam
 
 
 def _used_as_codes(coded: Coded, survey: _Survey, space: Workspace) -> list[int]:
@@ -140,13 +141,51 @@ def _used_as_codes(coded: Coded, survey: _Survey, space: Workspace) -> list[int]
         return []
     sires, dams, both = offspring_counts(coded, int(founders.max()) + 1, space)[:, founders]
     offspring = sires + dams - both
-    has_sexes = _has_separate_sexes(coded, founders, space)
-    # Where any plant may be sire or dam, a founder is now and then selfed by chance.
-    is_likely = offspring >= _BUSY if has_sexes else both >= np.maximum(_BUSY, _OFTEN * offspring)
+    is_sire, is_dam = _in_each_role(coded, founders, space)
+    in_both = sum(np.count_nonzero(is_sire[low:high] & is_dam[low:high]) for low, high in space.spans(len(coded)))
+    other_sires = np.count_nonzero(is_sire)
+    has_sexes = in_both <= _RARELY * other_sires
+    # Where any plant may be sire or dam, a founder is now and then selfed, by chance or in a diallel.
+    is_likely = offspring >= _BUSY if has_sexes else both >= _BUSY
+    if not has_sexes or other_sires < _MANY:
+        is_likely &= both >= _OFTEN * offspring
     if not _with_crossed_offspring(coded, founders[is_likely], space).size:
         return []
     # Among animals, one code shows that the others are codes too, however few their offspring.
     return list((founders if has_sexes else founders[is_likely]).tolist())
+
+
+def _form(label: bytes) -> bytes:
+    """Return the look of an ID: each digit as 9, and each run of letters as a."""
+    return re.sub(rb"[0-9]", b"9", re.sub(rb"[A-Za-z]+", b"a", label))
+
+
+def _has_listed_parents(coded: Coded, space: Workspace) -> bool:
+    first_listed = coded.structure.first_animal + coded.added
+    return any((part >= first_listed).any() for role in PARENTS for _, part in chunks(coded[role], space.chunk))
+
+
+def _parents_of_the_base(coded: Coded, survey: _Survey, space: Workspace) -> list[int]:
+    """Return the few added parents from which the pedigree descends, if their IDs are unlike the animals'.
+
+    They are codes that differ for sire and dam, or else the two strains of a cross.
+    """
+    first = coded.structure.first_animal
+    if not 0 < coded.added <= _FEW_CODES or len(survey.selfed):
+        return []
+    sires, dams, _ = offspring_counts(coded, first + coded.added, space)[:, first:]
+    start = first + coded.added
+    first_ids = coded["id"][start : min(start + _SAMPLED_PARENTS, len(coded))].tolist()
+    usual = set(map(_form, [*first_ids, coded.cell("id", len(coded) - 1)]))
+    rows = [
+        first + k
+        for k, label in enumerate(coded["id"][first : first + coded.added].tolist())
+        if sires[k] + dams[k] >= 2 * _MANY and _form(label) not in usual
+    ]
+    links = sum(int(sires[row - first] + dams[row - first]) for row in rows)
+    stand_for_unknown = 2 * links >= max(survey.unknown, int(sires.sum() + dams.sum()))
+    has_a_dam = any(dams[row - first] for row in rows)  # a few bought sires are nothing odd
+    return rows if stand_for_unknown and has_a_dam and _has_listed_parents(coded, space) else []
 
 
 def _numbers_above_the_animals(coded: Coded, space: Workspace) -> bool:
@@ -189,21 +228,31 @@ def has_blupf90_groups(coded: Coded, attempt: Attempt, space: Workspace) -> bool
     return shows_groups
 
 
+def _is_numbered_backwards(coded: Coded, space: Workspace) -> bool:
+    """Say whether every parent with a row comes after its offspring."""
+    for low, high in space.spans(len(coded)):
+        for role in PARENTS:
+            parents = coded[role][low:high]
+            if np.any((parents >= coded.added) & (parents < np.arange(low, high))):
+                return False
+    return True
+
+
 def _numbered_groups(coded: Coded, survey: _Survey, space: Workspace) -> list[int]:
     """Return the added parents if they are numbered as groups, and stand where unknown parents would."""
     if not _numbers_above_the_animals(coded, space):
         return []
     sires, dams, both = offspring_counts(coded, coded.added, space)
-    has_listed_parents = any(
-        (part >= coded.added).any() for role in PARENTS for _, part in chunks(coded[role], space.chunk)
-    )
     replace_unknown = int(sires.sum() + dams.sum()) > survey.unknown
-    is_busy = int((sires + dams - both).max()) >= _BUSY
-    return list(range(coded.added)) if has_listed_parents and replace_unknown and is_busy else []
+    # A pedigree that is numbered from its youngest animal back also has its founders last, but they have few offspring.
+    least = _MANY if _is_numbered_backwards(coded, space) else _BUSY
+    are_busy = (sires + dams - both).mean() >= least
+    return list(range(coded.added)) if replace_unknown and are_busy and _has_listed_parents(coded, space) else []
 
 
 def _warn(coded: Coded, rows: list[int], reason: str, space: Workspace, findings: Findings) -> None:
     """Warn of some suspects together, with the options that would settle it."""
+    rows = [row for row in rows if not is_vouched_for(coded.label(row), coded)]
     if not rows:
         return
     names = labels.decode(take(coded["id"], np.array(rows), space.chunk)).tolist()
@@ -216,7 +265,10 @@ def _warn(coded: Coded, rows: list[int], reason: str, space: Workspace, findings
     else:
         what = f"{some(names, most=_NAMED)} are taken as animals, and as parents of up to {uses}, but each {reason}"
     as_unknown = f"{'delete such rows and ' if have_rows else ''}pass {option('missing', listed)}"
-    text = f"{coded.name}: {what}. For an unknown parent, {as_unknown}; for a group, pass {option('groups', listed)}"
+    text = (
+        f"{coded.name}: {what}. For an unknown parent, {as_unknown}; for a group, pass {option('groups', listed)}; "
+        f"for a real one, {option('not_missing', listed if len(names) <= _NAMED else '*')}"
+    )
     findings.warning(_KIND, text, tuple(names))
 
 
@@ -233,11 +285,14 @@ def warn_of_false_animals(coded: Coded, space: Workspace, findings: Findings) ->
     suspects = {
         "is numbered just above the last animal, as BLUPF90's groups are": _numbered_groups(coded, survey, space),
         "has no parents and is both sire and dam, with no other sign of selfing": _used_as_codes(coded, survey, space),
+        ("has no row, is unlike the other IDs, and is a parent of the oldest animals"): _parents_of_the_base(
+            coded, survey, space
+        ),
         "has no parents and is named as a code is": _listed_codes(coded, survey, space),
     }
     for reason, rows in suspects.items():
         _warn(coded, [row for row in rows if row not in warned], reason, space, findings)
         warned.update(rows)
     last = len(coded) - 1
-    if _FOOTER.fullmatch(coded.label(last)):
+    if _FOOTER.fullmatch(coded.label(last)) and not is_vouched_for(coded.label(last), coded):
         notes.warn(f"{coded.name}: the last row, {coded.describe(last)}, is taken as an animal")

@@ -8,6 +8,7 @@ from ainvstore import notes
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.problems import Findings
+from ainvstore.reading.added_parents import is_vouched_for
 from ainvstore.spelling import option
 from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
@@ -18,7 +19,6 @@ _SAMPLE = 1 << 12  # IDs that show what is usual
 #: What may stand between the animals of a list. The first three hardly occur within an ID.
 _PLAIN_MARKS = (b",", b";", b"|")
 _MARKS = (*_PLAIN_MARKS, b"/", b"+", b"&", b" ")
-_LIST_WORDS = (b"or", b"and", b"x")
 _BRACKETS = b"()[]{}'\"?"
 _ANIMAL_BYTES = 64  # that a store takes for each animal beside its ID, roughly
 _NOTICEABLE_BYTES = 1 << 15
@@ -72,7 +72,7 @@ def _members(cell: bytes, marks: list[bytes]) -> list[bytes]:
     others = [mark for mark in marks if mark != b" " and mark in cell]
     between = b"|".join(map(re.escape, others)) or b" "
     parts = [part.strip().strip(_BRACKETS) for part in re.split(between, cell)]
-    return [part for part in parts if part and part.lower() not in _LIST_WORDS]
+    return [part for part in parts if part]
 
 
 def _warn_of_lists(coded: Coded, pedigree: Coded, space: Workspace, findings: Findings) -> None:
@@ -87,9 +87,10 @@ def _warn_of_lists(coded: Coded, pedigree: Coded, space: Workspace, findings: Fi
     known = {name for name, flag in zip(names, is_known.tolist(), strict=True) if flag}
     lists = []
     for cell, members in cells.items():
-        needed = 1 if any(mark in cell for mark in _PLAIN_MARKS) else len(members)
+        needed = 1 if any(mark in cell for mark in _PLAIN_MARKS) else 2
         if len(members) > 1 and sum(member in known for member in members) >= needed:
             lists.append(cell.decode())
+    lists = [cell for cell in lists if not is_vouched_for(cell, coded)]
     if lists:
         text = (
             f"{coded.name}: a parent's cell that lists several animals is taken as one new animal: "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.errors import DataError
+from ainvstore.errors import DataError, UsageError
 from ainvstore.pedigree.coded import PARENTS, Coded
 from ainvstore.pedigree.ordering import animals_in_loops
 from ainvstore.reading.evidence.attempts import Attempt, Input
@@ -81,7 +81,7 @@ def _wrong_sexes(attempt: Attempt, coded: Coded, source: Input) -> int:
     try:
         with notes.record(pass_on=False):
             sexes = _sexes(attempt, source)
-    except DataError:  # a column that cannot be read is no evidence
+    except (DataError, UsageError):  # a column that cannot be read is no evidence
         return 0
     if sexes is None:
         return 0
@@ -95,11 +95,9 @@ def _wrong_sexes(attempt: Attempt, coded: Coded, source: Input) -> int:
     return wrong
 
 
-def support_of(attempt: Attempt, source: Input) -> Support | None:
-    """Return None for an attempt that failed."""
+def support_of(attempt: Attempt, source: Input) -> Support:
     coded, space = attempt.coded, source.space
-    if coded is None or attempt.failed:
-        return None
+    assert coded is not None
     founders = sum(
         int(np.count_nonzero((coded["sire"][low:high] < 0) & (coded["dam"][low:high] < 0)))
         for low, high in space.spans(len(coded), coded.added)

@@ -9,7 +9,6 @@ from ainvstore.options import ReadOptions
 from ainvstore.reading.evidence import first_row
 from ainvstore.reading.evidence.attempts import Attempt, Input, attempt, open_table, with_choices
 from ainvstore.reading.evidence.columns import with_best_columns
-from ainvstore.reading.evidence.support import links_of
 from ainvstore.spelling import option
 from ainvstore.tables.headings import columns_called
 
@@ -40,19 +39,19 @@ def _with_families_apart(first: Attempt, source: Input) -> Attempt:
     families = [column for column in columns_called("family", first.table.names or []) if column not in first.links]
     if not first.merged or not families or first.coded is None or first.options.get("columns") is not None:
         return first
+    if source.known is not None:  # the store has settled that
+        return first
     other = attempt(source, first.options, family=families[0])
     if other.coded is None or other.failed or other.coded.added or other.merged:
         return first
     if first.failed:
         return other
-    # Families may well share their founders, but hardly their offspring.
-    if links_of(other.coded, "dam", source).named > links_of(first.coded, "dam", source).named:
-        columns = option("columns", ",".join(map(first.heading, first.links)))
-        text = (
-            f"{first.table.name}: rows of different families in {first.heading(families[0])} are merged, since their "
-            f"IDs and parents agree. If they are one animal, pass {columns}; if not, give each family IDs of its own."
-        )
-        first.said.append(("warning", text))
+    columns = option("columns", ",".join(map(first.heading, first.links)))
+    text = (
+        f"{first.table.name}: rows of different families in {first.heading(families[0])} are merged, since their "
+        f"IDs and parents agree. If they are one animal, pass {columns}; if not, give each family IDs of its own."
+    )
+    first.said.append(("warning", text))
     return first
 
 
