@@ -121,7 +121,8 @@ def _invert(matrix: Array, names: list[str], kind: str) -> Array:
         inverse: Array = cho_solve((cholesky(matrix, names, kind), True), np.eye(len(matrix)))
     except DataError as error:
         raise DataError(f"{error}. An animal chosen twice, or high inbreeding under D, does this.") from None
-    return (inverse + inverse.T) / 2
+    symmetric: Array = (inverse + inverse.T) / 2
+    return symmetric
 
 
 def write_dense(

@@ -25,7 +25,8 @@ reportStore(store, path, ...)
   \item{effects}{Further effects to store: names as for \code{\link{getAInv}}, or results of \code{\link{customEffect}}.}
   \item{store}{A store or its path. \code{exportStore} and \code{reportStore} also take a pedigree or a data frame.}
   \item{format}{\code{"inbreeding"}, \code{"triplets"}, \code{"parquet"}, \code{"mtx"}, \code{"blupf90"}, \code{"asreml"},
-    \code{"wombat"}, \code{"npz"}, \code{"pedigree"}, \code{"map"} or \code{"contributions"}.}
+    \code{"wombat"}, \code{"npz"}, \code{"pedigree"}, \code{"map"} or \code{"contributions"}.
+    A numbered format also writes its map, and \code{"wombat"} a codes file, beside \code{path}.}
   \item{...}{For all but \code{openStore}, \code{memory} (such as \code{"1GB"}) and \code{scratch}. For building and
     updating, also \code{threads}, \code{scheduler} and the reading options of \link{ainvstore-package}. For building,
     \code{force}, \code{method} and \code{recombination}. For updating, \code{undo} takes back the last update,

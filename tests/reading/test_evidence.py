@@ -197,6 +197,7 @@ def test_a_row_number_does_not_hide_conflicting_rows(read):
         ("famid,id,father,mother\n1,1,0,0\n1,2,0,0\n1,3,1,2\n2,1,0,0\n2,2,0,0\n2,4,1,2\n", ["famid", "merged"]),
         (lines([(str(k), "US", "UD") for k in range(1, 31)]) + "31,1,2\n", ["US, UD"]),
         (lines(FAMILY) + "fay,bob/dan,eve\n", ["bob/dan"]),
+        ("ID,Book,Sire,Dam\n2,1,0,0\n3,2,0,0\n4,3,0,0\n5,4,2,3\n6,5,2,3\n7,6,4,5\n", ['columns="Book,Sire,Dam"']),
         (lines(FAMILY) + 'fay,"[bob; zed]",eve\n', ["bob; zed"]),
         (lines(FAMILY) + "fay,Ölaf,eve\ngus,öLAF,eve\n", ["Ölaf and öLAF"]),
         ("Accession\tFemale_Parent\tMale_Parent\tCross_Type\nY3\tY1\tpop\topen\n", ["pop", "population"]),

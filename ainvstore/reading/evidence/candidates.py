@@ -47,6 +47,14 @@ def holds_numbers(attempt: Attempt, column: int) -> bool:
     return all(cell.isdigit() for cell in _column(attempt, column) if cell)
 
 
+def counts_on(attempt: Attempt, column: int) -> bool:
+    """Say whether a column goes up by one from any number, as the lines of a sheet do below its header."""
+    cells = _column(attempt, column)
+    if not cells or not cells[0].isdecimal():
+        return False
+    return cells == [str(int(cells[0]) + step) for step in range(len(cells))]
+
+
 def has_unknown(attempt: Attempt, column: int) -> bool:
     return not all(_column(attempt, column))
 

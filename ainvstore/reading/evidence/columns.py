@@ -148,7 +148,7 @@ def _with_named_parents(first: Attempt, source: Input) -> Attempt:
 
     holds_far_more = best.support.links.found > 2 * support.links.found and has_no_more_loops
     is_no_worse = best.support.faults <= support.faults and best.support.founders > 0
-    is_a_rival = _is_headed_as_ids(first, other) or candidates.counts_rows(first, taken.animal)
+    is_a_rival = _is_headed_as_ids(first, other) or candidates.counts_on(first, taken.animal)
     ties = is_a_rival and is_no_worse and best.support.links.are_mostly_found
     if is_clear or ((holds_far_more or ties) and not _is_row_number(first, other)):
         return _doubt(first, best)
