@@ -24,6 +24,7 @@ from ainvstore.outputs.writing import output
 from ainvstore.paths import PathName
 from ainvstore.pedigree import labels
 from ainvstore.reading.option_checks import refuse_unknown
+from ainvstore.spelling import option_name
 from ainvstore.tables.given import name_list
 from ainvstore.wording import aligned, count
 from ainvstore.workspace.progress import Progress
@@ -380,12 +381,14 @@ def blup(
     """
     refuse_unknown(options, catalogue.FILE_OPTIONS)
     columns = Columns(str(animal), name_list(traits), name_list(factors), name_list(covariates))
-    are_known_choices = solver in ("pcg", "direct") and decimal in (None, ".", ",")
-    if not (are_known_choices and 0 < tolerance < 1 and columns.traits):
-        raise UsageError(
-            'blup needs a trait, the solver "pcg" or "direct", a tolerance between 0 and 1, '
-            'and "." or "," as the decimal mark'
-        )
+    if not columns.traits:
+        raise UsageError("blup needs at least one trait")
+    if solver not in ("pcg", "direct"):
+        raise UsageError(f'{option_name("solver")} must be "pcg" or "direct", not {solver!r}')
+    if decimal not in (None, ".", ","):
+        raise UsageError(f'{option_name("decimal")} must be "." or ",", not {decimal!r}')
+    if not 0 < tolerance < 1:
+        raise UsageError(f"{option_name('tolerance')} must be between 0 and 1, not {tolerance}")
     with notes.strictly(strict):
         var_effects = var_effects or {}
         variances = covariances(columns.traits, var_animal, var_residual, var_effects, var_permanent)

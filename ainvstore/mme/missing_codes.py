@@ -7,6 +7,7 @@ import re
 
 import numpy as np
 
+from ainvstore.tables.numbers import as_written
 from ainvstore.workspace.vectors import Array
 
 #: 0, -1, nines such as -9, 9999 and -99.9, their kin 998, 888 and 777, and the ends of the usual integer types.
@@ -24,8 +25,12 @@ def is_zero(code: str) -> bool:
     return re.fullmatch(r"[+-]?0+([.,]0*)?", code) is not None
 
 
+def code_text(code: float) -> str:
+    return f"{as_written(code):.10g}"
+
+
 def _looks_like_a_code(value: float) -> bool:
-    return value == 0 or _CODE.fullmatch(f"{value:.15g}") is not None
+    return value == 0 or _CODE.fullmatch(f"{as_written(float(value)):.15g}") is not None
 
 
 class _Others:

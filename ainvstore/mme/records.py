@@ -11,13 +11,14 @@ from ainvstore import notes
 from ainvstore.errors import DataError, UnknownIdError, UsageError
 from ainvstore.kernels import keys
 from ainvstore.mme.measurements import Measurements
-from ainvstore.mme.missing_codes import far_codes, is_zero
+from ainvstore.mme.missing_codes import code_text, far_codes, is_zero
 from ainvstore.options import FileOptions, TableSource
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
 from ainvstore.spelling import option
 from ainvstore.tables.columns import find_column, recogniser, whole
 from ainvstore.tables.given import dialect, name_list
+from ainvstore.tables.numbers import code_values
 from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import Batch, Table
 from ainvstore.wording import count, some
@@ -25,6 +26,8 @@ from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
 
 _NO_LEVEL = ("", "na", "nan", "null", ".", "n/a", "#n/a", "<na>")  # 0 and "unknown" are levels like any other
+_DECIMAL = re.compile(r"-?\d+[.,]\d+")
+_ZERO_DECIMALS = re.compile(r"(?<=\d)[.,]0+$")  # as a program writes whole numbers in a column that has gaps
 _MISSING = -1  # as the code of a level
 _MOST_CODED_SHARE = 0.25  # more zeros than this in a covariate mean that it applies to some records only
 _IDS_SHOWN = 8
@@ -94,7 +97,8 @@ def _natural_order(level: str) -> tuple[float, str]:
 
 def _warn_of_similar_levels(name: str, levels: list[str]) -> None:
     first_alike: dict[bytes, str] = {}
-    for level, folded in zip(levels, labels.folded(labels.encode(levels)).tolist(), strict=True):
+    shortened = [_ZERO_DECIMALS.sub("", level) for level in levels]
+    for level, folded in zip(levels, labels.folded(labels.encode(shortened)).tolist(), strict=True):
         other = first_alike.setdefault(folded, level)
         if other != level:
             notes.warn(f"{other} and {level} are taken as different levels of {name}, though they are nearly the same")
@@ -146,7 +150,9 @@ class _Reading:
         self.table = table
         self.columns = columns = source.columns
         self.room = room
-        self.no_level = {*_NO_LEVEL, *(code.lower() for code in self.missing_effects)}
+        real_levels = {level.lower() for level in self.not_missing if level}
+        self.no_level = (set(_NO_LEVEL) - real_levels) | {code.lower() for code in self.missing_effects}
+        self.no_level_numbers = code_values(self.missing_effects)
         self.traits = [Measurements(table, name, source.decimal, missing, is_trait=True) for name in columns.traits]
         self.covariates = [
             Measurements(table, name, source.decimal, self.missing_effects, is_trait=False)
@@ -195,8 +201,15 @@ class _Reading:
 
     def _code(self, texts: list[str], code_of: dict[str, int]) -> Array:
         """Return the code of each text. A new level gets the next code."""
-        codes = [_MISSING if t.lower() in self.no_level else code_of.setdefault(t, len(code_of)) for t in texts]
+        codes = [_MISSING if self._is_no_level(t) else code_of.setdefault(t, len(code_of)) for t in texts]
         return np.array(codes, np.int32)
+
+    def _is_no_level(self, text: str) -> bool:
+        if text.lower() in self.no_level:
+            return True
+        if not self.no_level_numbers or not _DECIMAL.fullmatch(text):
+            return False
+        return float(text.replace(",", ".")) in self.no_level_numbers  # so that the code -99 covers -99.0
 
     def _refuse_lacking(self, name: str, lines: Array) -> None:
         if lines.size:
@@ -232,19 +245,19 @@ class _Reading:
     def _far_codes(self, values: Array) -> list[float]:
         if "*" in self.not_missing:
             return []
-        real = [float(text) for text in self.not_missing if re.fullmatch(r"[+-]?\d+(\.\d+)?", text)]
+        real = code_values(self.not_missing)
         return [code for code in far_codes(values) if code not in real]
 
     def _far_value(self, name: str, code: float, lines: Array) -> str:
         return (
-            f"{self.table.place(lines[0])}: {name} is {code:.10g} in {count(len(lines), 'record')}, "
+            f"{self.table.place(lines[0])}: {name} is {code_text(code)} in {count(len(lines), 'record')}, "
             "far outside its other values, and is taken as a value."
         )
 
     def _doubt_traits(self, records: _Part) -> None:
         for trait, values in zip(self.traits, records.traits, strict=True):
             codes = self._far_codes(values) if trait.holds_numbers() else []
-            settling = option("missing", ",".join([*self.missing, *(f"{code:.10g}" for code in codes)]))
+            settling = option("missing", ",".join([*self.missing, *map(code_text, codes)]))
             for code in codes:
                 found = self._far_value(trait.name, code, records.lines[values == code])
                 notes.warn(f"{found} {_if_real(code)}. If it means missing, pass {settling}")
@@ -262,7 +275,7 @@ class _Reading:
                 notes.warn(
                     f"{self._far_value(covariate.name, code, lines)} {_if_real(code)}. If it means missing, "
                     "fill it in or remove the row: a record needs its covariates, "
-                    f"even with {option('missing', f'{code:.10g}')}"
+                    f"even with {option('missing', code_text(code))}"
                 )
         for name, code_of in zip(self.columns.factors, self.code_of, strict=True):
             if zero_is_a_code and any(map(is_zero, code_of)):
@@ -270,7 +283,7 @@ class _Reading:
 
 
 def _if_real(code: float) -> str:
-    return f"If it is one, pass {option('not_missing', f'{code:.10g}')}"
+    return f"If it is one, pass {option('not_missing', code_text(code))}"
 
 
 def _find_columns(table: Table, names: list[str]) -> list[int]:

@@ -1,7 +1,8 @@
 """Reading a column of text as numbers, with a decimal point or a decimal comma."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -89,6 +90,20 @@ class Texts:
         return values
 
 
+def as_written(value: float) -> float:
+    """Return -99.9 for -99.9000015258789, which single precision makes of it, and any other number as it is."""
+    if value.is_integer() or float(np.float32(value)) != value:
+        return value
+    return float(str(np.float32(value)))
+
+
+def code_values(codes: Iterable[str]) -> list[float]:
+    """Return the numbers that these codes stand for, in a column of double or of single precision."""
+    given = [float(code) for code in codes if re.fullmatch(r"[+-]?\d+(\.\d+)?", code)]
+    fractions = [as_written(value) for value in given if math.isfinite(value) and not value.is_integer()]
+    return [*given, *fractions, *(float(np.float32(value)) for value in fractions)]
+
+
 class Numbers:
     """Reads one column as numbers, batch by batch. An unknown value is NaN.
 
@@ -102,7 +117,7 @@ class Numbers:
         self.decimal = decimal
         codes = [*_NO_NUMBER, *(code.lower() for code in missing)]
         self._missing_pattern = f"^({'|'.join(map(re.escape, codes))})$"
-        self._missing_values = [float(code) for code in missing if re.fullmatch(r"-?\d+(\.\d+)?", code)]
+        self._missing_values = code_values(missing)
         self._first_with: dict[str, Cell] = {}  # for each decimal mark that was seen
         self._certain_marks: set[str] = set()  # which cannot be grouping thousands
 

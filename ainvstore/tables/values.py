@@ -181,7 +181,8 @@ def _pandas_column(values: Any) -> Column:
     except (pa.ArrowException, TypeError):
         return list(values)
     # Arrow would hold periods and intervals as their inner codes.
-    return list(values) if isinstance(converted.type, pa.BaseExtensionType) else converted
+    kind = converted.type.value_type if pa.types.is_dictionary(converted.type) else converted.type
+    return list(values) if isinstance(kind, pa.BaseExtensionType) else converted
 
 
 def _polars_column(values: Any) -> Column:

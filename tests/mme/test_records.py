@@ -265,3 +265,47 @@ def test_other_times_and_mixtures_do_not_pass(cells, message):
 def test_a_date_is_no_trait():
     with pytest.raises(DataError, match="in column y is a date"):
         fit(file_of(y=[datetime.date(2024, 1, day) for day in IDS]))
+
+
+@pytest.mark.parametrize("code", [-99.9, "-99.9", np.float32(-99.9)])
+@pytest.mark.parametrize("types", [["f8"], ["f4"], ["f4", "f8"]])
+def test_a_code_is_known_in_single_precision(types, code):
+    y = np.array([-99.9, *Y[1:]])
+    for kind in types:
+        y = y.astype(kind)
+    records = {"id": IDS, "y": y}
+    assert_same(fit(records, missing=code), fit({"id": IDS[1:], "y": Y[1:]}))
+    with pytest.warns(AinvstoreWarning, match=r'y is -99\.9 in 1 record.*pass missing="-99\.9"'):
+        warned = fit(records)
+    assert_same(fit(records, not_missing=code), warned)
+
+
+@pytest.mark.parametrize("cell", ["-999", "-999.0", "-999,00"])
+def test_a_code_is_no_level_however_it_is_written(cell):
+    with pytest.raises(DataError, match="line 3: this record has no herd"):
+        fit(file_of(y=Y, herd=["1", cell, "1", "2", "2", "2"]), factors="herd", missing=-999)
+
+
+def test_levels_that_differ_in_zero_decimals_get_a_warning():
+    with pytest.warns(AinvstoreWarning, match=r"1 and 1\.0 are taken as different levels of herd"):
+        fit(file_of(y=Y, herd=["1", "1.0", "1", "2", "2", "2"]), factors="herd")
+
+
+@pytest.mark.parametrize(
+    ("levels", "options"),
+    [
+        (["NA", "NA", "NA", "EU", "EU", "EU"], {"not_missing": "NA"}),
+        (pd.cut(pd.Series(DAYS), [-1, 40, 400]), {}),
+        (pd.Categorical(pd.PeriodIndex(["2020"] * 3 + ["2021"] * 3, freq="Y")), {}),
+    ],
+)
+def test_unusual_levels_are_fitted_like_any_others(levels, options):
+    result = fit(pd.DataFrame({"id": IDS, "y": Y, "x": levels}), factors="x", **options)
+    expected = fit({"id": IDS, "y": Y, "x": list("aaabbb")}, factors="x")
+    np.testing.assert_allclose(result.breeding_values, expected.breeding_values, atol=1e-8)
+
+
+@pytest.mark.parametrize(("name", "value"), [("solver", "cg"), ("decimal", ";"), ("tolerance", 2)])
+def test_a_wrong_setting_is_named_with_its_value(name, value):
+    with pytest.raises(ainvstore.UsageError, match=f"{name}.* must be .*, not {value!r}"):
+        fit({"id": IDS, "y": Y}, **{name: value})
