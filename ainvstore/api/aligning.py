@@ -85,6 +85,11 @@ def order_of_index(index: Any, wanted: Wanted, what: str) -> Array | slice:
             notes.warn(f"{what} counts from 1, and is taken as IDs; give it a name to confirm that, or, {_BY_POSITION}")
         return order
     if _numbers_rows(level):
+        if found and level.name is not None:
+            notes.warn(
+                f"{what} has a name, but runs from 0 and is not the IDs of {wanted.owner}, "
+                "so the values are taken by position"
+            )
         return in_turn
     if found and not (may_be_row_numbers and len(level) == size):
         return _order(match, wanted, what, f"; {_BY_POSITION}")
@@ -114,13 +119,18 @@ def _parents_in_order(parents: Any, animals: values.Column, what: str) -> Any:
     """Return a Series of parents in the order of the animals, if its index holds just their IDs."""
     index = parents.index
     match = _match(index, Wanted(labels.encode(animals), "the animals"))
-    order = np.argsort(match.rows)
-    if not match.distinct() == len(index) == len(animals) or np.array_equal(order, np.arange(len(order))):
+    may_be_row_numbers = _is_of_integers(index) and index.name is None
+    is_elsewhere = (match.rows >= 0) & (match.rows != np.arange(len(index)))
+    if len(index) != len(animals) or not is_elsewhere.any():
         return parents
-    if _is_of_integers(index) and index.name is None:
+    if match.distinct() < len(animals):
+        if not may_be_row_numbers:
+            notes.warn(f"{what} is taken by position, since its index holds only some of the animals' IDs")
+        return parents
+    if may_be_row_numbers:
         notes.warn(f"{what} is taken by position; if its index holds the animals' IDs, give the index a name")
         return parents
-    return parents.iloc[order].reset_index(drop=True)
+    return parents.iloc[np.argsort(match.rows)].reset_index(drop=True)
 
 
 def family_columns(ids: Any, sires: Any, dams: Any) -> list[values.Column]:

@@ -273,3 +273,16 @@ def test_a_numbering_follows_its_index():
         ainvstore.export(store, "map.csv", "map", numbering=numbering)
         written = pd.read_csv("map.csv", index_col="id").iloc[:, 0]
         assert written.to_dict() == new.to_dict()
+
+
+def test_a_named_index_that_is_off_by_one_gets_a_warning():
+    ped = Pedigree.from_arrays([1, 2, 3, 4], [0, 0, 1, 1], [0, 0, 2, 3])
+    with pytest.warns(AinvstoreWarning, match="has a name, but runs from 0"):
+        assert_close(ainvstore.a_dot(ped, pd.Series(X, pd.Index(SHUFFLE, name="id"))), A @ X)
+
+
+def test_parents_whose_index_has_a_slip_get_a_warning():
+    dams = pd.Series(["ann", "bea"], ["cyy", "cal"])
+    with pytest.warns(AinvstoreWarning, match="dams is taken by position, since its index holds only some"):
+        ped = Pedigree.from_arrays(["cal", "cy"], ["ben", "ben"], dams)
+    assert ped.ids[ped.dam[ped.rows(["cal", "cy"])]].tolist() == ["ann", "bea"]
