@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 
+import h5py
 import pytest
 
 import ainvstore
@@ -56,3 +57,20 @@ def test_the_marker_of_a_run_that_died_on_this_machine_is_taken_over(target, mon
     refuse_locks(monkeypatch)
     assert len(ainvstore.build(HERD, target)) == 4
     assert list(target.parent.iterdir()) == [target]
+
+
+@pytest.mark.parametrize("is_forced", [True, False])
+@pytest.mark.parametrize("job", ["read", "write"])
+def test_the_variable_that_forces_hdf5_to_lock_is_named_only_if_it_is_set(job, is_forced, target, monkeypatch):
+    def cannot_lock(*_, **__):
+        raise OSError(errno.ENOLCK, "Unable to synchronously open file (unable to lock file, errno = 37)")
+
+    ainvstore.build(HERD, target)
+    monkeypatch.setattr(h5py.File, "__init__", cannot_lock)
+    monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
+    if is_forced:
+        monkeypatch.setenv("HDF5_USE_FILE_LOCKING", "TRUE")
+    jobs = {"read": lambda: ainvstore.open(target), "write": lambda: ainvstore.build(HERD, target.with_name("new.h5"))}
+    with pytest.raises(ainvstore.StoreError) as caught:
+        jobs[job]()
+    assert ("HDF5_USE_FILE_LOCKING asks for them; unset it" in str(caught.value)) == is_forced
