@@ -41,8 +41,11 @@ variable_column <- function(x, label, rows) {
     refuse_term(label, sprintf("it must be a factor or a single covariate, not %s", describe(x)))
   }
   if (length(column) != rows) refuse_term(label, sprintf("it has %d values for %d records", length(column), rows))
-  if (is_time(column)) return(as.double(column))
-  if (is.numeric(column)) as_numbers(column) else as.character(column)
+  # Not is.numeric(), which is FALSE for dates and for other packages' times, such as zoo's yearmon.
+  if (is.factor(column) || mode(column) != "numeric") return(as.character(column))
+  numbers <- as_doubles(column)
+  if (is.null(numbers)) refuse_term(label, sprintf("as.double() cannot convert %s", describe(x)))
+  numbers
 }
 
 trait_column <- function(x, label, rows) {

@@ -83,12 +83,12 @@ prunePed <- function(ped, selectVector, ngen = 2) {
   ngen <- take(ngen, "number")
   if (ngen < 0 || ngen != floor(ngen)) fail("`ngen` must be a whole number, 0 or more, or Inf", "UsageError")
   if (is.data.frame(ped)) {
-    ped <- with_parent_ids(ped)
+    source <- ped <- with_parent_ids(ped)
   } else {
-    ped <- checked_pedigree(ped, "ped")
-    ped <- data.frame(label = ped@label, sire = ped@label[ped@sire], dam = ped@label[ped@dam])
+    source <- checked_pedigree(ped, "ped")
+    ped <- data.frame(label = source@label, sire = source@label[source@sire], dam = source@label[source@dam])
   }
-  found <- ask_about(ped, "ancestors", list(), ids = ids, depth = if (is.finite(ngen)) ngen)
+  found <- ask_about(source, "ancestors", list(), ids = ids, depth = if (is.finite(ngen)) ngen)
   pruned <- ped[found$rows, , drop = FALSE]
   if (!is.character(attr(ped, "row.names"))) rownames(pruned) <- NULL
   pruned
@@ -98,13 +98,13 @@ getGenAncestors <- function(ped, id, ngen = NULL) {
   ids <- take(id, "ids")
   if (!is.null(take(ngen, "number", optional = TRUE))) warn("`ngen` has no effect, as in pedigreeTools")
   if (is.data.frame(ped)) {
-    frame <- with_parent_ids(ped)
+    source <- with_parent_ids(ped)
   } else {
-    frame <- ped2DF(checked_pedigree(ped, "ped"))
-    frame$id <- row.names(frame)
-    ped <- frame
+    source <- checked_pedigree(ped, "ped")
+    ped <- ped2DF(source)
+    ped$id <- row.names(ped)
   }
-  found <- ask_about(frame, "ancestors", list(), ids = ids, depth = NULL)
+  found <- ask_about(source, "ancestors", list(), ids = ids, depth = NULL)
   generation <- rep(NA_real_, nrow(ped))
   if ("generation" %in% names(ped)) generation <- take(ped[["generation"]], "numbers", "ped$generation")
   generation[found$rows] <- found$generation
@@ -113,8 +113,13 @@ getGenAncestors <- function(ped, id, ngen = NULL) {
 }
 
 checkPedigree <- function(source, ...) {
-  if (is_pedigree(source)) source <- ped2DF(source)
-  found <- ask("check", source = take(source, "source"), options = take_options(list(...), "check"))
+  options <- take_options(list(...), "check")
+  if (is_pedigree(source)) {
+    source <- ped2DF(source)
+    # Every label of an object is an animal, even "0"; with `missing`, a code that has a row is one too.
+    if (is.null(options[["missing"]])) options$missing <- ""
+  }
+  found <- ask("check", source = take(source, "source"), options = options)
   problems <- as.data.frame(found[c("severity", "kind", "message")])
   problems$animals <- unname(found$animals)
   problems$lines <- lapply(unname(found$lines), as.integer)
@@ -130,7 +135,7 @@ rm(pedigree_class)
 
 setAs("pedigree", "data.frame", function(from) {
   frame <- position_frame(from)
-  if (parents_are(frame) == "either") session$position_frames <- unique(c(session$position_frames, list(frame)))
+  if (parents_are(frame) != "ids") remember_positions(frame)
   frame
 })
 

@@ -79,51 +79,17 @@ pedigree_message <- function(ped) {
   )
 }
 
-# as(ped, "data.frame") has the labels as row names, and the parents as row positions, each before its offspring.
-may_hold_positions <- function(frame) {
-  if (!identical(names(frame), c("sire", "dam")) || !is.character(attr(frame, "row.names"))) return(FALSE)
-  are_positions <- function(x) is.integer(x) && !is.object(x) && all(x >= 1, na.rm = TRUE)
-  are_positions(frame$sire) && are_positions(frame$dam) && parents_come_first(frame$sire, frame$dam)
-}
-
-# What the parents of such a frame are: "ids", "positions", or "either" if some are labels of other rows too.
-parents_are <- function(frame) {
-  if (!may_hold_positions(frame)) return("ids")
-  parents <- setdiff(c(frame$sire, frame$dam), NA)
-  rows <- match(as.character(parents), row.names(frame))
-  if (identical(rows, parents)) return("ids")
-  if (all(is.na(rows))) "positions" else "either"
-}
-
-position_frame <- function(ped) data.frame(sire = ped@sire, dam = ped@dam, row.names = ped@label)
-
-# Our as() remembers the frames whose values do not tell. pedigreeTools replaces it, so the last pedigree counts too.
-is_known_to_hold_positions <- function(frame) {
-  known <- c(session$position_frames, if (!is.null(session$last_pedigree)) list(position_frame(session$last_pedigree)))
-  any(vapply(known, identical, NA, frame))
-}
-
-with_parent_ids <- function(frame) {
-  reading <- parents_are(frame)
-  if (reading == "ids") return(frame)
-  if (reading == "either" && !is_known_to_hold_positions(frame)) {
-    warn(paste(
-      "sire and dam are taken as IDs, but they could be row positions, as in as(ped, \"data.frame\").",
-      "If they are IDs, add a column id; if not, pass the pedigree itself or ped2DF(ped)."
-    ))
-    return(frame)
+matrix_source <- function(x) {
+  if (is.null(colnames(x)) && nrow(x) == 3 && ncol(x) > 3) {
+    warn(sprintf("the 3 x %d matrix is taken as 3 animals; if each column is an animal, pass t() of it", ncol(x)))
   }
-  message("sire and dam are taken as row positions, as in as(ped, \"data.frame\")")
-  frame[] <- lapply(frame, function(positions) row.names(frame)[positions])
-  frame
+  table_message(with_parent_ids(as_frame(x)), "the matrix")
 }
 
 as_source <- function(x) {
   if (is_pedigree(x)) return(pedigree_message(x))
   if (is.data.frame(x)) return(if (length(x)) table_message(with_parent_ids(x)))
-  if (is.matrix(x) && (!is.null(colnames(x)) || ncol(x) >= 3)) {
-    return(table_message(with_parent_ids(as_frame(x)), "the matrix"))
-  }
+  if (is.matrix(x) && (!is.null(colnames(x)) || ncol(x) >= 3)) return(matrix_source(x))
   path <- as_store(x)
   if (!identical(path, "-")) path
 }

@@ -46,6 +46,7 @@ refusal <- function(name, wanted, x) sprintf("`%s` must be %s, not %s", name, wa
 
 describe <- function(x) {
   if (is.null(x)) return("NULL")
+  if (inherits(x, "formula")) return(paste("the formula", deparse1(x)))
   class <- class(without_as_is(x))[1]
   if (is.matrix(x)) class <- paste(mode(x), "matrix")
   if (length(dim(x)) > 1) return(sprintf("a %s %s", paste(dim(x), collapse = " x "), class))
@@ -60,8 +61,6 @@ without_as_is <- function(x) {
   if (inherits(x, "AsIs")) oldClass(x) <- setdiff(oldClass(x), "AsIs")
   x
 }
-
-is_time <- function(x) inherits(x, c("Date", "POSIXt", "difftime"))
 
 is_bare_list <- function(x) is.list(x) && (!is.object(x) || inherits(x, "list"))
 
@@ -133,10 +132,12 @@ as_ids_or_file <- function(x) {
   if (length(ids) == 1) rep(ids, 2) else ids
 }
 
+# A class may refuse to be converted. bit64 warns beyond 2^53, where a measurement loses nothing that matters.
+as_doubles <- function(x) tryCatch(suppressWarnings(as.double(x)), error = function(e) NULL)
+
 as_numbers <- function(x) {
   x <- as_vector(x)
-  # bit64 warns beyond 2^53, where a measurement loses nothing that matters.
-  if (is.numeric(x) || is_all_na(x)) suppressWarnings(as.double(x))
+  if (is.numeric(x) || is_all_na(x)) as_doubles(x)
 }
 
 as_number <- function(x) {
@@ -198,7 +199,8 @@ as_columns <- function(x) {
   labels <- if (is.matrix(x)) dimnames(x) else list(names(x), NULL)
   shape <- c(NROW(x), NCOL(x))
   dim(x) <- NULL
-  matrix(if (is.logical(x)) as.double(x) else as_numbers(x), shape[1], shape[2], dimnames = labels)
+  values <- as_doubles(x)
+  if (!is.null(values)) matrix(values, shape[1], shape[2], dimnames = labels)
 }
 
 # A sparse matrix stays sparse.

@@ -27,7 +27,8 @@
       \code{V1}, \code{V2} and \code{V3}, the first three columns are animal, sire and dam, and a message says so.}
     \item{\code{as(ped, "data.frame")}}{Its parents are row positions, and it is read back as the same pedigree. If the
       labels are numbers that could be those parents too, and the session does not know the frame, the parents are taken
-      as IDs with a warning. \code{\link{ped2DF}} has no such doubt.}
+      as IDs with a warning. Only the session that made the frame knows it after its rows are sorted or dropped.
+      To save or rework a pedigree, use \code{\link{ped2DF}}, which holds labels.}
     \item{Switches}{\code{TRUE} or \code{FALSE}, or 1 or 0; never a string or \code{NA}.}
   }
 }
@@ -36,6 +37,8 @@
   \describe{
     \item{\code{columns}}{The names or numbers of the animal's, the sire's and the dam's column.}
     \item{\code{missing}}{Codes for an unknown parent beyond \code{NA}, 0, \code{""} and the other usual ones.}
+    \item{\code{not_missing}}{Real animals that draw a warning because they look like codes, such as \code{-999};
+      \code{"*"} for all.}
     \item{\code{separator}, \code{encoding}, \code{header}, \code{comments}, \code{sheet}}{A file's form.}
     \item{\code{break_loops}}{Set every link inside a loop to unknown.}
     \item{\code{keep}, \code{depth}}{Keep these animals, and their ancestors up to this many generations back.}

@@ -30,6 +30,17 @@ test_that("dates, times and time differences get a slope, as in lm", {
   expect_equal(unname(fit(span ~ 1)$breeding_values), unname(fit(age ~ 1)$breeding_values))
 })
 
+test_that("numbers of another package's class get a slope, or are refused by name", {
+  data <- records()
+  registerS3method("is.numeric", "test_months", function(x) FALSE)
+  data$month <- structure(data$age, class = "test_months")
+  expect_equal(unname(fit(y ~ month, data)$breeding_values[, 1]), dense_solutions(y ~ age)$animals, tolerance = 1e-7)
+  registerS3method("as.double", "test_sealed", function(x, ...) stop("no"))
+  data$sealed <- structure(data$age, class = "test_sealed")
+  expect_error(fit(y ~ sealed, data), "cannot fit the term sealed", class = "ainvstore_UsageError")
+  expect_error(fit(~age), "not the formula ~age")
+})
+
 test_that("integer64 is a number as a trait or covariate, and an ID as an animal", {
   skip_without_value_packages()
   long <- data.table::as.data.table(records())

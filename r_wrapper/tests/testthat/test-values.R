@@ -219,6 +219,33 @@ test_that("as(ped, \"data.frame\") is read back as the same pedigree", {
   expect_error(buildStore(either, tempfile(), strict = TRUE), "could be row positions", class = "ainvstore_DataError")
 })
 
+test_that("as(ped, \"data.frame\") stays the same pedigree with other columns or in another order", {
+  for (labels in list(letters[1:6], c(1, 2, 3, 5, 4, 6), 101:106)) {
+    ped <- pedigree(labels[six()@sire], labels[six()@dam], labels)
+    frame <- as(ped, "data.frame")
+    changed <- list(
+      frame[6:1, ], frame[-1, ], frame[2:1], cbind(frame, f = 0.5), cbind(id = labels, frame),
+      data.frame(id = labels, frame, row.names = NULL), quiet(getGenAncestors(frame, labels[6]))
+    )
+    for (one in changed) expect_matrix(quiet(getASubset(one, labels)), tabular(ped))
+    expect_matrix(getA(cbind(id = 1:6, frame)), tabular(six()))
+  }
+  unknown <- data.frame(sire = c(NA, NA, 1L), dam = NA_integer_, f = 0, row.names = c("x", "y", "z"))
+  expect_warning(quiet(getIds(unknown)), "could be row positions", class = "ainvstore_warning")
+})
+
+test_that("a pedigree object's labels are not read again as codes", {
+  ped <- pedigree(c(NA, NA, "0"), c(NA, NA, "NA"), c("0", "NA", "unknown"), missing = "")
+  expect_identical(prunePed(ped, "unknown")$label, c("unknown", "0", "NA"))
+  expect_identical(getGenAncestors(ped, "unknown")$generation, c(0, 0, 1))
+  expect_identical(nrow(quiet(checkPedigree(ped))), 0L)
+})
+
+test_that("a matrix that may lie on its side draws a warning", {
+  on_its_side <- rbind(1:4, c(NA, NA, NA, 1), c(NA, NA, NA, 2))
+  expect_warning(quiet(getIds(on_its_side)), "if each column is an animal", class = "ainvstore_warning")
+})
+
 test_that("a pedigree object's labels are checked", {
   ped <- six()
   ped@label[5] <- "2"
