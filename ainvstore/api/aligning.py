@@ -8,7 +8,7 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.errors import UnknownIdError, UsageError
 from ainvstore.pedigree import labels
-from ainvstore.tables import values
+from ainvstore.tables.conversion import arrays, kinds, sequences, tabular
 from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
@@ -100,22 +100,22 @@ def order_of_index(index: Any, wanted: Wanted, what: str) -> Array | slice:
 
 
 def is_labelled(given: object) -> bool:
-    return isinstance(given, Mapping) or values.has_index(given)
+    return isinstance(given, Mapping) or kinds.has_index(given)
 
 
 def aligned_numbers(given: Any, wanted: Wanted, what: str) -> Array:
     """Return a vector or matrix. If its rows are labelled with IDs, they are put in the order of the wanted ones."""
     if isinstance(given, Mapping):
         order = _order(_match(list(given), wanted), wanted, what)
-        found: Array = values.numbers(list(given.values()), what)[order]
+        found: Array = arrays.numbers(list(given.values()), what)[order]
         return found
-    found = values.numbers(given, what)
-    if values.has_index(given):
+    found = arrays.numbers(given, what)
+    if kinds.has_index(given):
         found = found[order_of_index(given.index, wanted, f"the index of {what}")]
     return found
 
 
-def _parents_in_order(parents: Any, animals: values.Column, what: str) -> Any:
+def _parents_in_order(parents: Any, animals: sequences.Column, what: str) -> Any:
     """Return a Series of parents in the order of the animals, if its index holds just their IDs."""
     index = parents.index
     match = _match(index, Wanted(labels.encode(animals), "the animals"))
@@ -133,16 +133,16 @@ def _parents_in_order(parents: Any, animals: values.Column, what: str) -> Any:
     return parents.iloc[np.argsort(match.rows)].reset_index(drop=True)
 
 
-def family_columns(ids: Any, sires: Any, dams: Any) -> list[values.Column]:
+def family_columns(ids: Any, sires: Any, dams: Any) -> list[sequences.Column]:
     """Return the three columns of a pedigree. Those with one index are rows of one table, and stay as they are."""
-    animals = values.id_column(ids, "ids")
+    animals = sequences.id_column(ids, "ids")
     columns, unmoved = [animals], [ids]
     for what, given in (("sires", sires), ("dams", dams)):
         parents = given
-        if values.has_index(given) and not (values.has_index(ids) and given.index.equals(ids.index)):
+        if kinds.has_index(given) and not (kinds.has_index(ids) and given.index.equals(ids.index)):
             parents = _parents_in_order(given, animals, what)
         if parents is given:
             unmoved.append(given)
-        columns.append(values.id_column(parents, what))
-    values.warn_if_indexes_differ(unmoved, "ids, sires and dams")
+        columns.append(sequences.id_column(parents, what))
+    tabular.warn_if_indexes_differ(unmoved, "ids, sires and dams")
     return columns

@@ -1,4 +1,4 @@
-"""Which conversion of `tables/values.py` each argument of the public interface passes through."""
+"""Which conversion of `tables/conversion/` each argument of the public interface passes through."""
 
 import functools
 import inspect
@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 from ainvstore import catalogue, notes
 from ainvstore.entries import Kind, Option
 from ainvstore.spelling import option_name
-from ainvstore.tables import values
+from ainvstore.tables.conversion import kinds, scalars, sequences, tabular
 
 F = TypeVar("F", bound=Callable[..., object])
 #: It takes a value, and the argument's name for messages.
@@ -21,23 +21,23 @@ def later(value: object, what: str) -> object:
 
 
 def _off_by_default(value: object, what: str) -> bool:
-    return value is not None and values.flag(value, what)
+    return value is not None and scalars.flag(value, what)
 
 
 def _pedigree(source: object, what: str) -> object:
     from ainvstore.api.view import Animals  # which itself imports this module
 
     return (
-        source if isinstance(source, Animals) else values.table(source, what, f"a Pedigree, a Store, {values.TABLES}")
+        source if isinstance(source, Animals) else tabular.table(source, what, f"a Pedigree, a Store, {tabular.TABLES}")
     )
 
 
 def _scheduler(value: object, what: str) -> object:
-    single = values.plain(value)
+    single = scalars.plain(value)
     is_client = hasattr(type(value), "submit") and hasattr(type(value), "nthreads")
     if isinstance(single, str) or single is False or is_client:
         return single
-    raise values.refusal(what, "a dask client, the address of a scheduler, or False", value)
+    raise kinds.refusal(what, "a dask client, the address of a scheduler, or False", value)
 
 
 def _effects(chosen: object, what: str) -> list[object]:
@@ -49,32 +49,32 @@ def _effects(chosen: object, what: str) -> list[object]:
         chosen = [chosen]
     elif isinstance(chosen, set | frozenset | Mapping):
         chosen = list(chosen)
-    listed = values.as_column(chosen, what, "a name, an Effect or a sequence of them")
-    return [item if isinstance(item, Effect) else values.text(item, f"each name in {what}") for item in listed]
+    listed = sequences.as_column(chosen, what, "a name, an Effect or a sequence of them")
+    return [item if isinstance(item, Effect) else scalars.text(item, f"each name in {what}") for item in listed]
 
 
 def _variances_by_effect(given: Any, what: str) -> dict[str, object]:
-    if not (isinstance(given, Mapping) or values.has_index(given)):
-        raise values.refusal(what, "a dict from the name of an effect to its variance", given)
-    return {values.text(name, f"each key of {what}"): variance for name, variance in given.items()}
+    if not (isinstance(given, Mapping) or kinds.has_index(given)):
+        raise kinds.refusal(what, "a dict from the name of an effect to its variance", given)
+    return {scalars.text(name, f"each key of {what}"): variance for name, variance in given.items()}
 
 
 _OF_KIND: dict[Kind, Conversion] = {
-    Kind.FLAG: values.flag,
-    Kind.SWITCH: values.flag,
-    Kind.TEXT: values.text,
-    Kind.NAMES: values.unordered_names,
-    Kind.COLUMNS: values.column_names,
-    Kind.WHOLE: values.whole,
-    Kind.NUMBER: values.number,
-    Kind.TABLE: values.table,
-    Kind.MATRIX: values.labelled_matrix,
-    Kind.IDS: values.path_or_ids,
+    Kind.FLAG: scalars.flag,
+    Kind.SWITCH: scalars.flag,
+    Kind.TEXT: scalars.text,
+    Kind.NAMES: sequences.unordered_names,
+    Kind.COLUMNS: sequences.column_names,
+    Kind.WHOLE: scalars.whole,
+    Kind.NUMBER: scalars.number,
+    Kind.TABLE: tabular.table,
+    Kind.MATRIX: tabular.labelled_matrix,
+    Kind.IDS: sequences.path_or_ids,
 }
 
 
 def _of_option(entry: Option) -> Conversion:
-    return values.column_name if entry.names_one_column else _OF_KIND[entry.kind]
+    return sequences.column_name if entry.names_one_column else _OF_KIND[entry.kind]
 
 
 def _each(names: str, conversion: Conversion) -> dict[str, Conversion]:
@@ -84,22 +84,22 @@ def _each(names: str, conversion: Conversion) -> dict[str, Conversion]:
 #: The arguments in the signatures. The catalogue gives the kinds of the `**options`.
 _OF_ARGUMENT: dict[str, Conversion] = {
     **_each("pedigree source store", _pedigree),
-    **_each("path scratch solutions", values.path),
-    **_each("decimal effect format kind method name solver", values.text),
+    **_each("path scratch solutions", scalars.path),
+    **_each("decimal effect format kind method name solver", scalars.text),
     **_each("dry_run force inverse progress reduced reliability spreadsheet_safe strict undo", _off_by_default),
-    **_each("max_iterations rows threads", values.whole),
-    **_each("ids levels", values.ids),
-    **_each("covariates factors", values.unordered_names),
+    **_each("max_iterations rows threads", scalars.whole),
+    **_each("ids levels", sequences.ids),
+    **_each("covariates factors", sequences.unordered_names),
     **_each("b d dams sires var_animal var_permanent var_residual x", later),
-    "animal": values.column_name,
+    "animal": sequences.column_name,
     "effects": _effects,
-    "inbreeding": values.flag,
-    "memory": values.size,
-    "numbering": values.numbering,
-    "records": values.table,
+    "inbreeding": scalars.flag,
+    "memory": scalars.size,
+    "numbering": tabular.numbering,
+    "records": tabular.table,
     "scheduler": _scheduler,
-    "tolerance": values.number,
-    "traits": values.names,
+    "tolerance": scalars.number,
+    "traits": sequences.names,
     "var_effects": _variances_by_effect,
 }
 

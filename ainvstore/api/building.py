@@ -18,7 +18,7 @@ from ainvstore.pipeline import building
 from ainvstore.pipeline.job import Resources, Scheduler
 from ainvstore.reading.option_checks import given, refuse_unknown, split_off_effect_options
 from ainvstore.spelling import option
-from ainvstore.tables import values
+from ainvstore.tables.conversion import scalars
 
 
 def _unwrapped(source: PedigreeSource) -> Coded | TableSource:
@@ -140,7 +140,7 @@ def update(
 def update(
     store: PathName, source: PedigreeSource | None = None, *, dry_run: Literal[True], **options: Unpack[_UpdateOptions]
 ) -> dict[str, Any]: ...
-@converting(store=values.path)
+@converting(store=scalars.path)
 @with_options
 def update(
     store: PathName,

@@ -14,7 +14,7 @@ from ainvstore.pedigree.problems import Findings, Problem
 from ainvstore.reading import steps
 from ainvstore.reading.likely_mistakes import find_doubts
 from ainvstore.store.reader import open_reader
-from ainvstore.tables import values
+from ainvstore.tables.conversion import tabular
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace, temporary
 
@@ -108,7 +108,7 @@ def _in_words(findings: Findings, source: TableSource, animals: int) -> str:
     return "\n".join(filter(None, lines))
 
 
-@converting(source=values.table)
+@converting(source=tabular.table)
 @with_options
 def check(
     source: TableSource,

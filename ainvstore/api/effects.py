@@ -21,7 +21,7 @@ from ainvstore.helptext import with_options
 from ainvstore.options import EffectOptions, Id, TableSource
 from ainvstore.paths import is_hdf5
 from ainvstore.pedigree import labels
-from ainvstore.tables import values
+from ainvstore.tables.conversion import kinds, tabular
 from ainvstore.wording import count
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Csr, Rows
@@ -32,10 +32,10 @@ if TYPE_CHECKING:
 
 
 def _weights(b: Any, levels: Wanted) -> "Array | sparse.sparray":
-    matrix = b if values.is_sparse(b) else aligned_numbers(b, levels, "b")
+    matrix = b if kinds.is_sparse(b) else aligned_numbers(b, levels, "b")
     if matrix.ndim != 2:
-        raise values.refusal("b", "a square matrix", b)
-    if values.has_index(b):
+        raise kinds.refusal("b", "a square matrix", b)
+    if kinds.has_index(b):
         matrix = matrix[:, order_of_index(b.columns, levels, "the header of b")]
     return matrix
 
@@ -102,7 +102,7 @@ class Effect:
         return made
 
     @classmethod
-    @converting(source=values.table)
+    @converting(source=tabular.table)
     def read(cls, source: TableSource, name: str = "custom") -> "Effect":
         """Read an effect from a table with a row for each entry of B.
 

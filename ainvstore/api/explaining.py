@@ -15,7 +15,7 @@ from ainvstore.kernels.classic import quaas_rounds
 from ainvstore.options import Id
 from ainvstore.pedigree import labels
 from ainvstore.spelling import option
-from ainvstore.tables import values
+from ainvstore.tables.conversion import scalars
 from ainvstore.variants import applying
 from ainvstore.wording import aligned
 
@@ -188,7 +188,7 @@ def _paths(view: View, row: int) -> list[tuple[int, tuple[int, ...]]]:
     return sorted(paths)
 
 
-@converting(animal=values.one_id)
+@converting(animal=scalars.one_id)
 def explain_inbreeding(pedigree: PedigreeSource, animal: Id) -> Explanation:
     """List Wright's paths from an animal's sire to its dam, through each common ancestor.
 

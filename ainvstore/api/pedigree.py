@@ -17,7 +17,7 @@ from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.problems import Findings
 from ainvstore.reading import steps
 from ainvstore.store.reader import open_reader
-from ainvstore.tables import values
+from ainvstore.tables.conversion import tabular
 from ainvstore.tables.frames import FrameTable
 from ainvstore.variants import applying
 from ainvstore.variants.applying import inbreeding_and_variance
@@ -149,7 +149,7 @@ class Pedigree(Animals):
         return "\n  ".join(lines)
 
 
-@converting(source=values.table)
+@converting(source=tabular.table)
 @with_options
 def read_pedigree(source: TableSource, **options: Unpack[ReadOptions]) -> Pedigree:
     """Read and check a pedigree. Its rows may be in any order, and a parent needs no row of its own.

@@ -20,7 +20,7 @@ from ainvstore.errors import UsageError
 from ainvstore.kernels.variance import mendelian_variances
 from ainvstore.options import Id, Method
 from ainvstore.spelling import option
-from ainvstore.tables import values
+from ainvstore.tables.conversion import arrays, kinds
 from ainvstore.variants import applying
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
@@ -219,11 +219,11 @@ def get_a(pedigree: PedigreeSource, ids: Iterable[Id] | None = None) -> Array:
 
 def _for_each_animal(x: Any, view: View) -> Array:
     """Return x with its rows in the order of the pedigree's `ids`."""
-    if values.is_sparse(x):
+    if kinds.is_sparse(x):
         cells = math.prod(x.shape)
         products.require_room(_PRODUCT_COPIES * _FLOAT_BYTES * cells, "the product with x", "take fewer columns of x")
     if not is_labelled(x):
-        return values.numbers(x, "x")
+        return arrays.numbers(x, "x")
     return aligned_numbers(x, Wanted(view.shown(view.coded["id"]), view.coded.name), "x")
 
 

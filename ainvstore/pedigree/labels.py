@@ -9,9 +9,9 @@ import numpy as np
 
 from ainvstore.errors import DataError
 from ainvstore.kernels import bits, hashing, keys, text
+from ainvstore.tables.conversion.sequences import as_column
 from ainvstore.tables.frames import make_batch
 from ainvstore.tables.table import Batch, arrow_strings
-from ainvstore.tables.values import as_column
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector, spans, take
 

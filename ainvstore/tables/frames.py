@@ -12,16 +12,10 @@ import numpy as np
 
 from ainvstore.errors import DataError
 from ainvstore.kernels import text as kernels
+from ainvstore.tables.conversion.kinds import is_arrow_array, is_missing
+from ainvstore.tables.conversion.scalars import plain
+from ainvstore.tables.conversion.sequences import Column, as_column, refuse_cells, without_dictionary
 from ainvstore.tables.table import Batch, Table
-from ainvstore.tables.values import (
-    Column,
-    as_column,
-    is_arrow_array,
-    is_missing,
-    plain,
-    refuse_cells,
-    without_dictionary,
-)
 from ainvstore.workspace.vectors import Array, spans
 
 if TYPE_CHECKING:

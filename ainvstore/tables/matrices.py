@@ -8,10 +8,11 @@ import numpy as np
 from ainvstore.errors import DataError, UsageError
 from ainvstore.paths import PathName, is_path
 from ainvstore.tables.columns import read_numbers, read_text, recogniser
+from ainvstore.tables.conversion.arrays import numbers
+from ainvstore.tables.conversion.kinds import has_index
 from ainvstore.tables.given import name_list
 from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import Dialect, Table
-from ainvstore.tables.values import has_index, numbers
 from ainvstore.workspace.vectors import Array
 
 LARGEST = 2000  # rows; the matrix and its factor are dense
