@@ -82,7 +82,7 @@ TAKES = {
     "ids levels": f"{LISTS} dict",
     "sires dams": "sequence table",
     "keep": f"{LISTS} {PATHS} dict set",
-    "missing groups factors covariates": f"{LISTS} dict set date",
+    "missing not_missing groups factors covariates": f"{LISTS} dict set date",
     "traits": f"{LISTS} dict date",
     "animal columns birth clones selfing marker_origin": f"{LISTS} date",
     "effects": "text sequence table set dict none",
