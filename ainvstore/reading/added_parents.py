@@ -41,13 +41,22 @@ def _drop(coded: Coded, rows: list[int] | slice, space: Workspace) -> Coded:
     return replace(kept, added=coded.added - len(coded) + len(kept))
 
 
-def drop_usual_codes(coded: Coded, known: Coded | None, space: Workspace) -> Coded:
-    """Beside the user's own codes, a usual one still means unknown, unless it has a row as an animal."""
+def codes_in_force(missing: list[str], real: list[str]) -> list[str]:
+    """Return the codes that replace the usual ones, or none. `real` may take some from those, but its * does not."""
+    taken = {name.lower() for name in real if name != "*"}
+    if missing or taken.isdisjoint(MISSING_CODES):
+        return missing
+    return [code for code in MISSING_CODES if code not in taken]
+
+
+def drop_usual_codes(coded: Coded, known: Coded | None, real: list[str], space: Workspace) -> Coded:
+    """Beside the user's own codes, a usual one still means unknown, unless it has a row or is declared `real`."""
+    vouched = {name.encode() for name in real if name != "*"}
     rows = [
         low + k
         for low, high in spans(coded.added, space.chunk)
         for k, label in enumerate(coded["id"][low:high].tolist())
-        if _USUAL.fullmatch(label)
+        if _USUAL.fullmatch(label) and label not in vouched
     ]
     if rows and known is not None:
         rows = np.array(rows)[known.find(np.asarray(coded["id"])[rows], space) < 0].tolist()

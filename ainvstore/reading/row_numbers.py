@@ -165,7 +165,7 @@ def code(scan: Scan, respell: bool) -> Coded:
     coder.report_ambiguous_parents()
     merged = coder.repeats - coder.report_conflicts(coded)
     if merged:
-        notes.note(f"{table.name}: merged {count(merged, 'row')} that only repeat an earlier one")
+        notes.note(f"{table.name}: merged {count(merged, 'row')} with an earlier one that is the same")
     if coder.rewritten and not coder.matching.split:
         notes.note(f"{table.name}: read {count(coder.rewritten, 'cell')} such as 3.0 or 1e+05 as whole numbers")
     return coded

@@ -346,3 +346,22 @@ def test_another_family_does_not_replace_the_stored_one_in_silence(cli, tmp_path
     (tmp_path / "new.fam").write_text("B 1 0 0 1 1\nB 3 0 0 2 1\nB 2 1 3 1 1\n")
     cli("build", "p.fam", "-o", "s.h5")
     assert "whatever its family" in cli("update", "s.h5", "new.fam", "--strict", status=1).err
+
+
+@pytest.mark.parametrize("code", ["Unknown", "NA", "0"])
+@pytest.mark.parametrize("own_row", [False, True])
+@pytest.mark.parametrize("missing", [None, "?"])
+def test_the_user_can_vouch_for_a_usual_code(code, own_row, missing, read):
+    rows = [("b", "", ""), ("c", code, "b"), ("e", code, "c")]
+    if own_row:
+        rows.append((code, "", ""))
+    text = "id,sire,dam\n" + lines(rows, unknown=".")
+    assert read(text, not_missing=code, missing=missing) == (with_added_parents(rows), "")
+
+
+def test_vouching_for_all_leaves_the_usual_codes_and_other_spellings_unknown(read):
+    text = "id,sire,dam\nb,*,0\nc,Unknown,b\ne,UNKNOWN,c\n"
+    assert read(text, not_missing="*")[0] == {("b", "", ""), ("c", "", "b"), ("e", "", "c")}
+    assert read(text, not_missing="Unknown")[0] == with_added_parents(
+        [("b", "", ""), ("c", "Unknown", "b"), ("e", "", "c")]
+    )

@@ -95,7 +95,8 @@ def _as_its_program_means_it(attempt: Attempt, source: Input, family: int | None
 
 
 def _read(attempt: Attempt, source: Input, family: int | None) -> None:
-    space, missing = source.space, name_list(attempt.options.get("missing"))
+    space, real = source.space, name_list(attempt.options.get("not_missing"))
+    missing = added_parents.codes_in_force(name_list(attempt.options.get("missing")), real)
     attempt.table = table = _as_its_program_means_it(attempt, source, family)
     attempt.sample = first_rows(table) if table.width > len(LINKS) else table.sample
     attempt.roles = find_roles(table, attempt.options, with_sex=source.thorough)
@@ -103,7 +104,7 @@ def _read(attempt: Attempt, source: Input, family: int | None) -> None:
     coded = code(scan, respell=source.known is None)
     attempt.merged = scan.rows - (len(coded) - coded.added)
     del scan
-    attempt.coded = added_parents.drop_usual_codes(coded, source.known, space) if missing else coded
+    attempt.coded = added_parents.drop_usual_codes(coded, source.known, real, space) if missing else coded
 
 
 def attempt(source: Input, options: ReadOptions, family: int | None = None) -> Attempt:
