@@ -167,7 +167,7 @@ class TextTable(Table):
             cause = f"this row has {columns} of the table's {self.width} columns"
         else:
             cause = f"this row has {columns} columns, but the table has {self.width}"
-        advice = "quote cells that hold the separator" if columns > self.width else "write 0 for an unknown value"
+        advice = "quote cells that hold the separator" if columns > self.width else "write NA for an unknown value"
         return f"{cause}; {advice}, or name the separator with {option('separator')}"
 
 

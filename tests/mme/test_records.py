@@ -309,3 +309,10 @@ def test_unusual_levels_are_fitted_like_any_others(levels, options):
 def test_a_wrong_setting_is_named_with_its_value(name, value):
     with pytest.raises(ainvstore.UsageError, match=f"{name}.* must be .*, not {value!r}"):
         fit({"id": IDS, "y": Y}, **{name: value})
+
+
+def test_a_short_record_is_not_advised_a_0_which_would_be_a_value():
+    rows = [f"{animal},1,{y}" for animal, y in zip(IDS, Y, strict=True)]
+    Path("r.csv").write_text("\n".join(["id,herd,y", *rows, "8,1\n"]))
+    with pytest.raises(DataError, match=r"line 8: .* write NA for an unknown value"):
+        fit("r.csv")
