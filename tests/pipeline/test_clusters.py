@@ -108,5 +108,5 @@ def test_false_opts_out_of_the_active_client(client, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("scheduler", [True, 0, 8786])
 def test_what_is_no_scheduler_is_refused(scheduler, tmp_path):
-    with pytest.raises(ainvstore.UsageError, match="scheduler must be an address or a distributed"):
+    with pytest.raises(ainvstore.UsageError, match="scheduler must be a dask client, the address of a scheduler"):
         ainvstore.build(HERD, tmp_path / "s.h5", scheduler=scheduler)
