@@ -1,4 +1,5 @@
 import csv
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from ainvstore.cli import run
+from ainvstore.kernels import switch
 from ainvstore.workspace import budget
 
 ROOT = Path(__file__).parents[1]
@@ -19,6 +21,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Tests run the compiled kernels, unless the environment says otherwise. The processes that they start choose as usual.
+switch.forced = os.environ.get(switch.VARIABLE) or switch.COMPILED
 
 
 @pytest.fixture(params=[4, None], ids=["tiny-chunks", "whole"])

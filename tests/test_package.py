@@ -53,6 +53,7 @@ def test_compiling_explains_itself_where_the_install_folder_cannot_be_written(ca
     (tmp_path / "unwritable").touch()
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment |= {"XDG_CACHE_HOME": str(tmp_path / cache), "HOME": str(tmp_path / cache)}
+    environment["AINVSTORE_KERNELS"] = "compiled"
     code = "import numpy; from ainvstore.kernels.text import count_lines; print(count_lines(numpy.full(3, 10, 'u1')))"
     runs = [
         subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)

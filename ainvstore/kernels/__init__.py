@@ -1,1 +1,1 @@
-"""Compiled loops: arrays in, arrays out, no I/O. Rows count from 0, and -1 is an unknown parent."""
+"""Loops that can be compiled: arrays in, arrays out, no I/O. Rows count from 0, and -1 is an unknown parent."""

@@ -66,7 +66,7 @@ def group_by(keys: Array, groups: int) -> tuple[Array, Array]:
         if key >= 0:
             starts[key + 2] += 1
     running_total(starts)
-    order = np.empty(starts[-1], np.int64)
+    order = np.empty(starts[groups + 1], np.int64)
     for i in range(len(keys)):
         if keys[i] >= 0:
             order[starts[keys[i] + 1]] = i

@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from ainvstore.kernels.jit import Array, helper, kernel
+from ainvstore.kernels.jit import Array, bare, helper, kernel, steps, twin
 
 _RUN = 256  # words whose weighted sum fits 32 bits
 _MODULUS = 65535
 _CHECKSUM_BYTES = 4
 
 
+def _sums_at_once(words: Array) -> tuple[int, int]:
+    totals = np.cumsum(bare(words), dtype=np.int64)
+    return int(totals[-1]), int(totals.sum())
+
+
+@twin(_sums_at_once)
 @helper
 def _sums(words: Array) -> tuple[int, int]:
     """Return the sum of `words`, and the sum of its running totals."""
@@ -28,6 +34,7 @@ def _folded(total: int, all_zero: bool) -> int:
     return (total * 256 + _MODULUS - 1) % _MODULUS + 1  # from 1 to the modulus itself
 
 
+@steps(lambda chunk: len(chunk) // 32)
 @kernel
 def fletcher32(chunk: Array) -> None:
     """Put the checksum of all other bytes of `chunk` into its last four."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ainvstore.kernels.jit import Array, helper, kernel
+from ainvstore.kernels.jit import Array, helper, kernel, steps
 from ainvstore.kernels.variance import mendelian
 
 
@@ -15,6 +15,7 @@ class Tracing(NamedTuple):
     heap: Array  # the ancestors still to visit, youngest on top
 
 
+@steps(lambda first, last, sire, *_: 3 * (last - first) * (len(sire) - first))
 @kernel
 def quaas_rounds(first: int, last: int, sire: Array, dam: Array, u: Array, v: Array) -> None:
     """Run rounds `first` to `last` − 1 of Quaas (1976). Round i makes column i of the Cholesky factor of A.
@@ -60,6 +61,7 @@ def _pop(heap: Array, size: int) -> int:
     return top
 
 
+@steps(lambda first, last, *_: 10 * (last - first) * last)  # at worst, every earlier animal is an ancestor
 @kernel
 def meuwissen_luo_rows(first: int, last: int, sire: Array, dam: Array, inbreeding: Array, tracing: Tracing) -> None:
     """Set F of rows `first` to `last` − 1 as Meuwissen and Luo (1992) do, tracing ancestors youngest first.

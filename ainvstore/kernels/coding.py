@@ -372,8 +372,8 @@ def look_up_numbers(keys: Array, table: Array) -> Array:
 def number_targets(targets: Array, numbering: Numbering) -> Array:
     """Return the rows of (animal, sire, dam): added parents first, then the input's rows less their repeats."""
     added, added_before, repeats, repeats_before = numbering
-    n_added = added_before[-1]
-    n_repeats = repeats_before[-1]
+    n_added = added_before[len(added_before) - 1]
+    n_repeats = repeats_before[len(repeats_before) - 1]
     rows = np.empty((COLUMNS, len(targets)), np.int32)
     for i in range(len(targets)):
         for j in range(COLUMNS):

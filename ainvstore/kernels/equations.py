@@ -56,7 +56,7 @@ def absorb_data(prior: Prior, scale: float, data: Array) -> None:
         pivot = data[r] + own_precision
         inverse = 1 / pivot if pivot > 0 else 0.0
         for k in range(offsets[r], offsets[r + 1]):
-            data[columns[k]] += values[k] ** 2 * data[r] * own_precision * inverse
+            data[columns[k]] += values[k] * values[k] * data[r] * own_precision * inverse
         data[r] = inverse
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ainvstore.kernels.bits import add, has
 from ainvstore.kernels.jit import Array, helper, kernel
-from ainvstore.kernels.machine import get, word
+from ainvstore.kernels.machine import get, wide, word
 
 _ROW_BITS = 32
 _ROW_MASK = (1 << _ROW_BITS) - 1
@@ -25,8 +25,8 @@ class LabelIndex(NamedTuple):
 @helper
 def mix(state: int, value: int) -> int:
     """Fold a word into a hash: twice, multiply by an odd constant and bring the high bits down, as SplitMix64 does."""
-    state = (state ^ value) * -0x61C8864680B583EB
-    state = (state ^ (state >> 32) & 0xFFFFFFFF) * -0x40A7B892E31B1A47
+    state = wide((state ^ value) * -0x61C8864680B583EB)
+    state = wide((state ^ (state >> 32) & 0xFFFFFFFF) * -0x40A7B892E31B1A47)
     return state ^ (state >> 29) & 0x7FFFFFFFF
 
 

@@ -80,7 +80,7 @@ def _short_integer(text: Array, start: int, end: int) -> int:
         return -1
     digits = word(text, start) ^ _ZEROS
     has_leading_zero = size > 1 and digits & 0xFF == 0
-    digits <<= 8 * (8 - size)  # drops the bytes after the cell
+    digits = wide(digits << 8 * (8 - size))  # drops the bytes after the cell
     # A byte is a digit's value if it is below 16, and still is when 6 is added.
     if has_leading_zero or (digits | (digits + _SIXES)) & _HIGH_HALVES:
         return -1

@@ -1,155 +1,90 @@
 """Machine instructions that numba does not offer: bit counts, prefetch, bare loads and vectors.
 
-Each is a numba *intrinsic*: a function that is given the types of the arguments, and returns the signature and an
-`emit` that writes the LLVM instructions. The end of the file says what each does for a kernel.
+Here is what each does, which is also how it runs plain; kernels.instructions has the compiled forms. Those that take
+an array take a contiguous one as flat. Compiled, they neither wrap negative indices nor check bounds.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.base import BaseContext
-from numba.core.typing import Signature
-from numba.extending import intrinsic
+
+from ainvstore.kernels import plain
+from ainvstore.kernels.jit import helper, intrinsic, twin
 
 WIDTH = 4  # doubles in one vector operation; LLVM splits it where the processor's registers are narrower
 LANES = 32  # doubles in a full row, for which `blend` has no loop
-_DOUBLE_BYTES = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_INT = ir.IntType(32)
-# The arguments of llvm.prefetch: for reading, into every level of the cache, of data.
-_READ, _ALL_LEVELS, _DATA = _INT(0), _INT(3), _INT(1)
-
-Values = Sequence[ir.Value]
-Typed = tuple[Signature, Callable[[BaseContext, ir.IRBuilder, Signature, Values], object]]
+_WORD_BITS = 64
+_WORD_BYTES = 8
+_ALL_BITS = (1 << _WORD_BITS) - 1
+_SIGN = 1 << (_WORD_BITS - 1)
 
 
-def _popcount(_: object, bits: types.Type) -> Typed:
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        (word,) = args
-        return builder.ctpop(word)
-
-    return types.int64(types.int64), emit
+@intrinsic("ainvstore.kernels.instructions:popcount")
+def popcount(word: int) -> int:
+    """Return the number of bits that are set."""
+    return (word & _ALL_BITS).bit_count()
 
 
-def _leading_zeros(_: object, bits: types.Type) -> Typed:
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        (word,) = args
-        return builder.ctlz(word, cgutils.true_bit)
-
-    return types.int64(types.int64), emit
+@intrinsic("ainvstore.kernels.instructions:leading_zeros")
+def leading_zeros(word: int) -> int:
+    """Return the number of bits above the highest that is set; the word must not be 0."""
+    return _WORD_BITS - (word & _ALL_BITS).bit_length()
 
 
-def _address(context: BaseContext, builder: ir.IRBuilder, kind: types.Array, array: ir.Value, at: ir.Value) -> ir.Value:
-    return builder.gep(context.make_array(kind)(context, builder, array).data, [at])
+@intrinsic("ainvstore.kernels.instructions:prefetch")
+def prefetch(x: Any, i: int) -> None:
+    """Start loading x[i], which need not exist."""
 
 
-def _prefetch(_: object, array: types.Array, index: types.Type) -> Typed:
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
-        x, i = args
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        address = builder.bitcast(_address(context, builder, array, x, i), cgutils.voidptr_t)
-        builder.call(function, [address, _READ, _ALL_LEVELS, _DATA])
-
-    return types.void(array, types.int64), emit
+@intrinsic("ainvstore.kernels.instructions:get")
+def get(x: Any, i: Any) -> Any:
+    """Return x[i], as int64 or float64."""
+    return x.flat.item(i) if i >= 0 else plain.refuse(i)
 
 
-def _get(_: object, array: types.Array, index: types.Type) -> Typed:
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        x, i = args
-        value = builder.load(_address(context, builder, array, x, i))
-        return context.cast(builder, value, array.dtype, signature.return_type)
-
-    result = types.float64 if array.dtype == types.float64 else types.int64
-    return result(array, types.int64), emit
-
-
-def _word(_: object, array: types.Array, index: types.Type) -> Typed:
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        x, i = args
-        address = _address(context, builder, array, x, i)
-        return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
-
-    return types.int64(array, types.int64), emit
+@intrinsic("ainvstore.kernels.instructions:put")
+def put(x: Any, i: Any, value: Any) -> None:
+    """Set x[i]."""
+    if i < 0:
+        plain.refuse(i)
+    try:
+        x.flat[i] = value
+    except OverflowError:
+        x.flat[i] = plain.cut(value, x.dtype)
 
 
-def _put(_: object, array: types.Array, index: types.Type, value: types.Type) -> Typed:
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
-        x, i, new = args
-        builder.store(new, _address(context, builder, array, x, i))
-
-    return types.void(array, types.int64, array.dtype), emit
-
-
-def _spread(builder: ir.IRBuilder, factor: ir.Value) -> ir.Value:
-    """Return a vector with `factor` in every lane."""
-    vector = ir.Constant(_VECTOR, ir.Undefined)
-    for lane in range(WIDTH):
-        vector = builder.insert_element(vector, factor, _INT(lane))
-    return vector
+def _run(x: Any, start: int, size: int) -> Any:
+    """Return `size` cells from x[start], all of which must exist."""
+    if start < 0 or start + size > len(x.flat):
+        raise IndexError(f"a kernel used {size} cells from index {start} of {len(x.flat)}")
+    return x.flat[start : start + size]
 
 
-def _blend(
-    _: object,
-    table: types.Array,
-    width: types.Type,
-    to: types.Type,
-    a: types.Type,
-    i: types.Type,
-    b: types.Type,
-    j: types.Type,
-) -> Typed:
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> None:
-        x, width, to, a, i, b, j = args
-
-        def row(index: ir.Value) -> ir.Value:
-            start = _address(context, builder, table, x, builder.mul(index, width))
-            return builder.bitcast(start, _VECTOR.as_pointer())
-
-        target, first_row, second_row = row(to), row(i), row(j)
-        first_factor, second_factor = _spread(builder, a), _spread(builder, b)
-
-        def product(factor: ir.Value, source: ir.Value, k: ir.Value) -> ir.Value:
-            return builder.fmul(factor, builder.load(builder.gep(source, [k]), align=_DOUBLE_BYTES))
-
-        def blend_vectors(places: Values) -> None:
-            """Load all before storing any: the target may be a source, so LLVM could not reorder them."""
-            sums = [
-                builder.fadd(product(first_factor, first_row, k), product(second_factor, second_row, k)) for k in places
-            ]
-            for k, total in zip(places, sums, strict=True):
-                builder.store(total, builder.gep(target, [k]), align=_DOUBLE_BYTES)
-
-        constant = width.type
-        with builder.if_else(builder.icmp_signed("==", width, constant(LANES)), likely=True) as (full, partial):
-            with full:
-                blend_vectors([constant(k) for k in range(LANES // WIDTH)])
-            with partial, cgutils.for_range(builder, builder.udiv(width, constant(WIDTH))) as loop:
-                blend_vectors([loop.index])
-
-    whole, real = types.int64, types.float64
-    return types.void(table, whole, whole, real, whole, real, whole), emit
+@intrinsic("ainvstore.kernels.instructions:word")
+def word(x: Any, i: int) -> int:
+    """Return the eight bytes from x[i], the first lowest (numba runs on little-endian machines)."""
+    return int.from_bytes(_run(x, i, _WORD_BYTES).tobytes(), "little", signed=True)
 
 
-#: popcount(word) is the number of bits that are set.
-popcount: Callable[[int], int] = intrinsic(_popcount)
-#: leading_zeros(word) is the number of bits above the highest that is set; the word must not be 0.
-leading_zeros: Callable[[int], int] = intrinsic(_leading_zeros)
+@intrinsic("ainvstore.kernels.instructions:blend")
+def blend(x: Any, width: int, to: int, a: float, i: int, b: float, j: int) -> None:
+    """Set row `to` to a × row i + b × row j, in rows of a multiple of WIDTH cells."""
+    np.add(a * _run(x, i * width, width), b * _run(x, j * width, width), _run(x, to * width, width))
 
-# These take a contiguous array as flat, and neither wrap negative indices nor check bounds.
-#: prefetch(x, i) starts loading x[i].
-prefetch: Callable[..., None] = intrinsic(_prefetch)
-#: get(x, i) is x[i], as int64 or float64.
-get: Callable[..., Any] = intrinsic(_get)
-#: word(x, i) is the eight bytes from x[i], the first lowest (numba runs on little-endian machines).
-word: Callable[..., int] = intrinsic(_word)
-#: put(x, i, value) sets x[i].
-put: Callable[..., None] = intrinsic(_put)
-#: blend(x, width, to, a, i, b, j) sets row `to` to a × row i + b × row j, in rows of a multiple of WIDTH cells.
-blend: Callable[..., None] = intrinsic(_blend)
-#: wide(x) is x as an int64; numba's int() would leave a narrow or unsigned type as it is.
-wide: Callable[[Any], int] = cast(Any, np.int64)
+
+def _low_word(x: int) -> int:
+    return ((x + _SIGN) & _ALL_BITS) - _SIGN
+
+
+@twin(_low_word)
+@helper
+def wide(x: Any) -> int:
+    """Return x as an int64. numba's int() would leave a narrow or unsigned type as it is, and Python's a long one."""
+    return np.int64(x)  # type: ignore[return-value]
+
+
+@twin(lambda a, b: float(np.divide(a, b)))
+@helper
+def divide(a: float, b: float) -> float:
+    """Return a / b, which is infinite or NaN where Python would raise ZeroDivisionError."""
+    return a / b

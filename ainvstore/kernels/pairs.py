@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ainvstore.kernels.jit import Array, helper, kernel, phase
+from ainvstore.kernels.machine import divide
 
 DENSEST = 20  # partners whose covariance is factored densely
 SHORT_ROW = 3  # entries of a level that is absorbed into its only user
@@ -398,8 +399,8 @@ def _gram_schmidt(members: Array, place: Array, x: Array, own: Array) -> tuple[A
             for k in range(j + 1):
                 shared += weights[j, k] * x[row, k]
             for k in range(j + 1):
-                weights[i, k] -= shared / left[j] * weights[j, k]
-            left[i] -= shared * shared / left[j]
+                weights[i, k] -= divide(shared, left[j]) * weights[j, k]
+            left[i] -= divide(shared * shared, left[j])
         left[i] = max(left[i], own[row - 1])
     return weights, left
 

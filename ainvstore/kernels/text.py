@@ -266,7 +266,7 @@ def pack_cells(text: Array, cells: Array, column: int) -> tuple[Array, Array]:
     offsets = np.zeros(len(cells) + 1, np.int64)
     for i in range(len(cells)):
         offsets[i + 1] = offsets[i] + cells[i, column, 1] - cells[i, column, 0]
-    packed = np.empty(offsets[-1], np.uint8)
+    packed = np.empty(offsets[len(cells)], np.uint8)
     for i in range(len(cells)):
         for k in range(offsets[i + 1] - offsets[i]):
             packed[offsets[i] + k] = text[cells[i, column, 0] + k]

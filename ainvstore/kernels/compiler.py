@@ -1,0 +1,77 @@
+"""All that is asked of numba. This module is imported only when a kernel is to run compiled."""
+
+import pickle
+import pkgutil
+import sys
+from types import FunctionType
+from typing import Any
+
+import numba
+import numpy as np
+from numba import extending
+from numba.core import caching, compiler, serialize
+
+from ainvstore.kernels import cache
+
+#: Whether the pause for compiling has been explained.
+explained = False
+
+
+def _explain() -> None:
+    global explained
+    if explained:
+        return
+    explained = True
+    if cache.writable_folder() is None:
+        ending = "no cache folder is writable; set NUMBA_CACHE_DIR to one, and this happens once"
+    else:
+        ending = "they are cached, so this happens once for each kind of job; `ainvstore compile` does all at once"
+    print(f"ainvstore: compiling kernels for this machine, up to a minute ({ending})", file=sys.stderr, flush=True)
+
+
+class _Cache(caching.NullCache):  # type: ignore[misc]
+    """Puts kernels.cache in the place of numba's own."""
+
+    def __init__(self, entry: cache.Entry) -> None:
+        self.entry = entry
+
+    def key(self, types: Any, context: Any) -> str:
+        versions = (sys.implementation.cache_tag, numba.__version__, np.__version__)
+        settings = (int(numba.config.OPT), numba.config.BOUNDSCHECK)
+        return repr(([str(kind) for kind in types], context.codegen().magic_tuple(), versions, settings))
+
+    def load_overload(self, types: Any, context: Any) -> Any:
+        context.refresh()
+        code = self.entry.read(self.key(types, context))
+        if code is None:
+            _explain()
+            return None
+        return compiler.CompileResult._rebuild(context, *pickle.loads(code))
+
+    def save_overload(self, types: Any, result: Any) -> None:
+        if not result.library.has_dynamic_globals:  # addresses in this process would mean nothing to another
+            self.entry.write(self.key(types, result.target_context), serialize.dumps(result._reduce()))
+
+
+def kernel(function: FunctionType, entry: cache.Entry) -> Any:
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher._cache = _Cache(entry)
+    return dispatcher
+
+
+def helper(function: FunctionType, inline: bool) -> Any:
+    """Leaving out reference counting keeps atomic instructions out of the callers' inner loops."""
+    return numba.njit(error_model="numpy", forceinline=inline, no_cpython_wrapper=True, _nrt=False)(function)
+
+
+def intrinsic(instructions: str) -> Any:
+    return extending.intrinsic(pkgutil.resolve_name(instructions))
+
+
+def types_of(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(numba.typeof(argument) for argument in arguments)
+
+
+def is_cached(dispatcher: Any, arguments: tuple[Any, ...]) -> bool:
+    kept: _Cache = dispatcher._cache
+    return kept.entry.read(kept.key(types_of(arguments), dispatcher.targetctx)) is not None
