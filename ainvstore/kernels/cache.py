@@ -80,6 +80,11 @@ def _names_at_start() -> list[str]:
     return names
 
 
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
 class Entry:
     """The files of one kernel. A *key* is a text that tells apart what is compiled from the same source."""
 
@@ -105,22 +110,23 @@ class Entry:
                     return code
         return None
 
-    def write(self, key: str, code: bytes) -> None:
-        """Keep `code` if that can be done; a full disk must not stop the job."""
+    def write(self, key: str, code: bytes) -> bool:
+        """Keep `code`, and say whether that could be done. A full disk must not stop the job."""
         folder = writable_folder()
         if folder is None:
-            return
+            return False
         partial = folder / f"{uuid4().hex}.partial"
-        with suppress(OSError):
-            try:
-                partial.write_bytes(hashlib.sha256(code).digest() + code)
-                partial.replace(folder / self._file(key))
-            finally:
-                partial.unlink(missing_ok=True)
-            if folder.parent == _KERNELS:  # any other folder may serve other installations too
-                self._remove_outdated(folder)
+        try:
+            partial.write_bytes(hashlib.sha256(code).digest() + code)
+            partial.replace(folder / self._file(key))
+        except OSError:
+            _remove(partial)
+            return self.read(key) is not None  # Windows will not replace a file that another process is reading
+        if folder.parent == _KERNELS:  # any other folder may serve other installations too
+            self._remove_outdated(folder)
+        return True
 
     def _remove_outdated(self, folder: Path) -> None:
         for path in folder.glob(f"{self.name}-*.kernel"):
             if not path.name.startswith(self.prefix):
-                path.unlink(missing_ok=True)
+                _remove(path)

@@ -15,6 +15,9 @@ from ainvstore.kernels import cache
 
 #: Whether the pause for compiling has been explained.
 explained = False
+#: The names of the kernels that this process has compiled, and of those among them that the cache could not take.
+compiled: list[str] = []
+unsaved: list[str] = []
 
 
 def _explain() -> None:
@@ -25,7 +28,7 @@ def _explain() -> None:
     if cache.writable_folder() is None:
         ending = "no cache folder is writable; set NUMBA_CACHE_DIR to one, and this happens once"
     else:
-        ending = "they are cached, so this happens once for each kind of job; `ainvstore compile` does all at once"
+        ending = "they are cached, so this happens once for each kind of job"
     print(f"ainvstore: compiling kernels for this machine, up to a minute ({ending})", file=sys.stderr, flush=True)
 
 
@@ -49,8 +52,11 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
         return compiler.CompileResult._rebuild(context, *pickle.loads(code))
 
     def save_overload(self, types: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:  # addresses in this process would mean nothing to another
-            self.entry.write(self.key(types, result.target_context), serialize.dumps(result._reduce()))
+        compiled.append(self.entry.name)
+        is_portable = not result.library.has_dynamic_globals  # addresses in this process would mean nothing to another
+        key = self.key(types, result.target_context)
+        if not (is_portable and self.entry.write(key, serialize.dumps(result._reduce()))):
+            unsaved.append(self.entry.name)
 
 
 def kernel(function: FunctionType, entry: cache.Entry) -> Any:

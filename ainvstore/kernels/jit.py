@@ -1,7 +1,8 @@
 """How a kernel is written once and run in two ways: *compiled* by numba, or *plain*, as Python.
 
 Small jobs run plain, and so never wait for numba or its compiler; kernels.switch decides, call by call.
-AINVSTORE_KERNELS=plain or =compiled forces either way. Both must give the same bits.
+AINVSTORE_KERNELS=plain or =compiled forces either way. Both must give the same bits. Some job of
+api/rehearsal.py must reach each kernel, for `ainvstore compile` and for the test of that.
 
     @kernel     is called from Python or from another kernel, and may allocate.
     @helper     is small, is inlined into the kernels that call it, and allocates nothing.
@@ -16,7 +17,7 @@ too. So that both ways agree:
 - Write x * x for x ** 2, `not` for ~ on a flag, and `divide(a, b)` where b may be 0.
 - Import other kernels by name, and use of numpy only what `plain.NUMPY` lists.
 
-**A twin** stands in for a function when it runs plain. A cell costs about 0.1 µs to read or write then, so give one
+**A twin** stands in for a function when it runs plain. A cell costs about 0.3 µs to read or write then, so give one
 to an inner loop over a long row. It must do the same operations on each cell in the same order, which np.sum and @
 do not. `bare` gives it the numpy array:
 
@@ -36,8 +37,9 @@ of its own, since no module with kernels may import numba. kernels.machine and k
     def popcount(word: int) -> int:
         return (word % 2**64).bit_count()
 
-**The size of a call** is taken to be the cells of all its arrays, each a *step* of about 0.5 µs when plain. Where that
-is far off, as with a quadratic loop or a large working space, give the steps as a function of the same arguments:
+**The size of a call** is taken to be the cells of all its arrays, each a *step* of a microsecond or so when plain.
+Where that is far off, as with a quadratic loop or a large working space, give the steps as a function of the same
+arguments:
 
     @steps(lambda first, last, sire, *_: (last - first) * len(sire))
     @kernel

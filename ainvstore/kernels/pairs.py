@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ainvstore.kernels.jit import Array, helper, kernel, phase
+from ainvstore.kernels.jit import Array, helper, kernel, phase, steps
 from ainvstore.kernels.machine import divide
 
 DENSEST = 20  # partners whose covariance is factored densely
@@ -123,6 +123,7 @@ def _enter_inherited(head: Array, entries: Array, used: int, a: int, b: int, par
     return _enter(head, entries, used, sire, dam)
 
 
+@steps(lambda pairs, *_: len(pairs.parents) ** 2 / 4)  # most pairs may be needed; the working space says nothing
 @kernel
 def find_pairs(pairs: Pairs, squares: bool, entries: Array) -> int:
     """List in `pairs` those behind every animal's X(a, a) if `squares`, or else behind every X(sire, dam).
@@ -218,6 +219,7 @@ def _pedigree_entries(mine: Array, parents: Array, search: _Search, size: int) -
     return entries
 
 
+@steps(lambda owners, pairs: len(owners) * len(pairs.parents) / 4)  # each owner lists its partners' ancestors
 @kernel
 def measure(owners: Array, pairs: Pairs) -> tuple[int, int]:
     """Return the levels of these owners, and a bound on their entries in B."""
@@ -414,6 +416,7 @@ def _partners_among(nodes: Array, is_partner: Array, out: Array) -> None:
             count += 1
 
 
+@steps(lambda low, high, pairs, animals, levels, level: len(levels.values) + (high - low) * len(pairs.parents) / 4)
 @kernel
 def emit(low: int, high: int, pairs: Pairs, animals: Animals, levels: Levels, level: int) -> int:
     """Write the levels of the owners `low` to `high` − 1 from `level` on, and return the next level."""

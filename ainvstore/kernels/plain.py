@@ -103,6 +103,21 @@ class _Grid(Checked):
         return is_cell
 
 
+class _Matrix(_Grid):
+    """The commonest grid, with a shorter way to a cell."""
+
+    __slots__ = ()
+
+    def __getitem__(self, index: Any) -> Any:
+        try:
+            row, column = index
+            if row >= 0 and column >= 0:
+                return self.item(index)
+        except TypeError:  # one index, or a slice
+            pass
+        return super().__getitem__(index)
+
+
 class _Record:
     """One record, through which its array is read and written."""
 
@@ -112,7 +127,7 @@ class _Record:
         self.fields, self.index = fields, index
 
     def __getitem__(self, name: str) -> Any:
-        return self.fields[name][self.index]
+        return self.fields[name].item(self.index)
 
     def __setitem__(self, name: str, value: Any) -> None:
         self.fields[name][self.index] = value
@@ -130,11 +145,16 @@ class _Records(Checked):
     def __getitem__(self, index: Any) -> Any:
         if type(index) is slice:
             return _Records(self.array[index])
-        return self.fields[index] if type(index) is str else _Record(self.fields, index)
+        if type(index) is str:
+            return self.fields[index]
+        return _Record(self.fields, index) if index >= 0 else refuse(index)
 
     def __setitem__(self, index: Any, record: _Record) -> None:
         for name, field in self.fields.items():
             field[index] = record[name]
+
+
+_BY_DIMENSIONS = {1: Checked, 2: _Matrix}
 
 
 def _each(convert: Callable[[Any], Any], values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -147,7 +167,7 @@ def wrapped(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         if value.dtype.names:
             return _Records(value)
-        return Checked(value) if value.ndim == 1 else _Grid(value)
+        return _BY_DIMENSIONS.get(value.ndim, _Grid)(value)
     if isinstance(value, tuple):
         return _each(wrapped, value)
     return value.item() if isinstance(value, np.generic) else value
@@ -173,15 +193,16 @@ def cells(*values: Any) -> int:
     return total
 
 
-class _Integer:
-    """Stands for a type such as np.int32: as a dtype, and as a cast."""
+def _integer_type(name: str) -> Callable[[Any], int]:
+    """Return what stands for a type such as np.int32: a cast, which numpy also takes as a dtype."""
+    dtype = np.dtype(name)
+    lowest, highest = np.iinfo(dtype).min, np.iinfo(dtype).max
 
-    def __init__(self, name: str) -> None:
-        self.dtype = np.dtype(name)
-        self.lowest, self.highest = np.iinfo(self.dtype).min, np.iinfo(self.dtype).max
+    def convert(value: Any) -> int:
+        return value if type(value) is int and lowest <= value <= highest else cut(value, dtype)
 
-    def __call__(self, value: Any) -> int:
-        return int(value) if self.lowest <= value <= self.highest else cut(value, self.dtype)
+    vars(convert)["dtype"] = dtype
+    return convert
 
 
 def _allocating(make: Callable[..., NDArray[Any]]) -> Callable[..., Any]:
@@ -192,7 +213,7 @@ _INTEGERS = ("int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "ui
 
 #: What a plain kernel knows as `np`.
 NUMPY = SimpleNamespace(
-    **{name: _Integer(name) for name in _INTEGERS},
+    **{name: _integer_type(name) for name in _INTEGERS},
     bool_=np.bool_,
     float64=float,
     inf=math.inf,

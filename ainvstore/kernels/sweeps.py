@@ -1,27 +1,44 @@
 """Products with T = (I−B)⁻¹ and with W⁻¹, a block of rows of B at a time, on (rows, k) arrays."""
 
-from ainvstore.kernels.jit import Array, kernel
+from ainvstore.kernels.jit import Array, bare, helper, kernel, steps, twin
 from ainvstore.kernels.rows import RowArrays
 
+_CELLS_IN_A_STEP = 100  # that numpy adds up in the time of one plain step
 
+
+def _add_row_at_once(x: Array, to: int, weight: float, source: int) -> None:
+    bare(x)[to] += weight * bare(x)[source]
+
+
+@twin(_add_row_at_once)
+@helper
+def _add_row(x: Array, to: int, weight: float, source: int) -> None:
+    for j in range(x.shape[1]):
+        x[to, j] += weight * x[source, j]
+
+
+def _sweep_steps(first: int, b: RowArrays, x: Array) -> float:
+    return float(len(b.offsets) + len(b.columns) * (3 + x.shape[1] / _CELLS_IN_A_STEP))
+
+
+@steps(_sweep_steps)
 @kernel
 def sweep_up(first: int, b: RowArrays, x: Array) -> None:
     """One block's part of x ← Tᵀ x. Blocks come last first."""
     offsets, columns, values = b
     for r in range(len(offsets) - 2, -1, -1):
         for k in range(offsets[r], offsets[r + 1]):
-            for j in range(x.shape[1]):
-                x[columns[k], j] += values[k] * x[first + r, j]
+            _add_row(x, columns[k], values[k], first + r)
 
 
+@steps(_sweep_steps)
 @kernel
 def sweep_down(first: int, b: RowArrays, x: Array) -> None:
     """One block's part of x ← T x. Blocks come in order."""
     offsets, columns, values = b
     for r in range(len(offsets) - 1):
         for k in range(offsets[r], offsets[r + 1]):
-            for j in range(x.shape[1]):
-                x[first + r, j] += values[k] * x[columns[k], j]
+            _add_row(x, first + r, values[k], columns[k])
 
 
 @kernel

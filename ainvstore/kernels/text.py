@@ -1,10 +1,11 @@
 """Delimited UTF-8 text, with line feeds for line ends, into cells. A cell is a (start, end) range of the text."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
-from ainvstore.kernels.jit import Array, helper, kernel
+from ainvstore.kernels.jit import Array, bare, helper, kernel, twin
 from ainvstore.kernels.machine import wide
 
 SPACE, TAB, LINE_FEED, RETURN, HASH = b" \t\n\r#"
@@ -48,6 +49,7 @@ class Stop(NamedTuple):
     line: int
 
 
+@twin(lambda text: np.count_nonzero(bare(text) == LINE_FEED))
 @kernel
 def count_lines(text: Array) -> int:
     total = 0
@@ -158,6 +160,26 @@ def _ends_field(byte: int, separator: int) -> bool:
     return byte == separator or byte == LINE_FEED or byte == other_separator
 
 
+def _field_end_at_once(text: Array, at: int, separator: int) -> int:
+    ends = rb"[\t \n]" if separator == SPACE else rb"[\x%02x\n]" % separator
+    return next(re.compile(ends).finditer(bare(text).data, at)).start()
+
+
+@twin(_field_end_at_once)
+@helper
+def _field_end(text: Array, at: int, separator: int) -> int:
+    while not _ends_field(text[np.uint64(at)], separator):
+        at += 1
+    return at
+
+
+def _empty_missing_cells_at_once(slot_of: Array, cells: Array, row: int, fields: int) -> None:
+    if fields < len(slot_of):
+        slots = bare(slot_of)[fields:]
+        bare(cells)[row, slots[slots >= 0]] = 0
+
+
+@twin(_empty_missing_cells_at_once)
 @helper
 def _empty_missing_cells(slot_of: Array, cells: Array, row: int, fields: int) -> None:
     for j in range(fields, len(slot_of)):
@@ -204,10 +226,7 @@ def split_rows(text: Array, syntax: Syntax, out: Split) -> Stop:
                 elif feeds:  # reading on would swallow rows
                     return Stop(found, STRAY_QUOTE, row_offset, row_line)
             if not is_quoted:
-                while not _ends_field(byte, separator):
-                    at += 1
-                    byte = text[np.uint64(at)]
-                end = at
+                end = at = _field_end(text, at, separator)
 
             start, end = _trim(text, start, end)
             if slot >= 0:
@@ -251,13 +270,23 @@ def odd_rows(text: Array, rows: Array, least: int, most: int, header: Array) -> 
     return odd[:found]
 
 
+def _copy_bytes_at_once(text: Array, start: int, size: int, out: Array, row: int) -> None:
+    bare(out)[row, :size] = bare(text)[start : start + size]
+
+
+@twin(_copy_bytes_at_once)
+@helper
+def _copy_bytes(text: Array, start: int, size: int, out: Array, row: int) -> None:
+    for k in range(size):
+        out[row, k] = text[np.uint64(start + k)]
+
+
 @kernel
 def pad_cells(text: Array, cells: Array, column: int, out: Array) -> None:
     """Copy one column into the rows of the zeroed byte matrix `out`."""
     for i in range(len(cells)):
         start = cells[i, column, 0]
-        for k in range(min(cells[i, column, 1] - start, out.shape[1])):
-            out[i, k] = text[np.uint64(start + k)]
+        _copy_bytes(text, start, min(cells[i, column, 1] - start, out.shape[1]), out, i)
 
 
 @kernel

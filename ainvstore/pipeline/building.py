@@ -13,6 +13,7 @@ from ainvstore.effects import making
 from ainvstore.effects.additive import check_invertible
 from ainvstore.effects.factors import Levelled
 from ainvstore.errors import AinvstoreWarning, StoreError
+from ainvstore.kernels import switch
 from ainvstore.options import ReadOptions, TableSource
 from ainvstore.outputs.guard import STORE, Output, Protected, guard
 from ainvstore.paths import PathName, file_digest, is_hdf5, is_plain_file
@@ -183,6 +184,8 @@ def build_store(request: Request, path: PathName, resources: Resources, force: b
     _refuse_existing(target, force)
     with job(target, resources) as space, _checkpoints(space) as saved:
         _refuse_existing(target, force)  # another run may have ended while this one started
+        if is_plain_file(request.source):
+            switch.expect(Path(request.source).stat().st_size)
         load_libraries(space)
         stage = _pedigree_stage(request, target, saved)
         coded = Coded(stage.columns, stage.facts["name"], stage.facts["unit"], stage.facts["added"], stage.structure)

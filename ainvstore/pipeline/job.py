@@ -35,7 +35,7 @@ class Resources(TypedDict, total=False):
 
 
 def load_libraries(space: Workspace) -> None:
-    """Run one kernel through dask, so that loading them both is not counted in the first real stage."""
+    """Run one kernel, so that a large job does not count the loading of numba and dask in its first real stage."""
     with space.progress.stage(STARTING):
         space.run("", count_lines, [np.zeros(1, np.uint8)])
 

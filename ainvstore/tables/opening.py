@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ainvstore.errors import DataError, UsageError
+from ainvstore.kernels import switch
 from ainvstore.outputs.guard import Protected, inputs
 from ainvstore.paths import HDF5_MARK, STANDARD_STREAM, is_path
 from ainvstore.spelling import option
@@ -144,6 +145,7 @@ def open_source(source: object, scratch: Path | None = None) -> Iterator[TableFi
             copy = spool()
             shutil.copyfileobj(file, copy)
             file = copy
+        switch.expect(file.seek(0, os.SEEK_END))
         yield TableFile(file, name, spool, inputs(source))
 
 

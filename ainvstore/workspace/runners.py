@@ -20,7 +20,6 @@ R = TypeVar("R")
 Graph = dict[tuple[str, int], tuple[object, ...]]
 
 _END = object()  # stands for an item or a result after the end of a stream
-_WINDOW = 4  # tasks in flight for each plain thread
 # The tasks in one graph, where the length of the stream is not known.
 _FIRST_GRAPH = 3
 _GRAPH_GROWTH = 4
@@ -42,12 +41,12 @@ def _windowed(submit: Callable[[T], Future[R]], items: Iterable[T], sink: Callab
 
 
 def on_threads(
-    pool: Executor, threads: int, work: Callable[[T], R], items: Iterable[T], sink: Callable[[R], object]
+    pool: Executor, work: Callable[[T], R], items: Iterable[T], sink: Callable[[R], object], window: int
 ) -> None:
     def submit(item: T) -> Future[R]:
         return pool.submit(contextvars.copy_context().run, work, item)
 
-    _windowed(submit, items, sink, _WINDOW * threads)
+    _windowed(submit, items, sink, window)
 
 
 def on_cluster(

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ainvstore.errors import UsageError
+from ainvstore.kernels import switch
 from ainvstore.workspace import runners
 from ainvstore.workspace.budget import Budget
 from ainvstore.workspace.mapping import drop_arrays_of, remove_file, remove_folder
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 R = TypeVar("R")
 _USUAL_ROW_BYTES = 64  # rows that are longer come in smaller chunks
+_MEMORY_WINDOW = 4  # tasks in flight for each thread, where there is no budget to keep
 _CLUSTER_WINDOW = 2  # tasks in flight for each core of a cluster
 
 
@@ -141,13 +143,14 @@ class Workspace:
         if remote and self.client is not None:
             cores = max(sum(self.client.nthreads().values()), 1)
             runners.on_cluster(self.client, work, items, receive, self.budget.in_flight(_CLUSTER_WINDOW * cores))
-        elif self.folder is not None:
+        elif self.folder is not None and switch.has_numba():  # a job too small for numba does not wait for dask either
             runners.on_dask(self._pool, threads, work, items, receive)
         elif threads == 1 or total == 1:
             for item in items:
                 receive(work(item))
         else:
-            runners.on_threads(self._pool, threads, work, items, receive)
+            window = _MEMORY_WINDOW * threads if self.in_memory else threads + 1
+            runners.on_threads(self._pool, work, items, receive, window)
 
     def fill(self, out: Writable, make: Callable[[int, int], Array], step: str = "") -> Writable:
         """Set each chunk of `out` to make(low, high)."""
