@@ -2,13 +2,14 @@ import argparse
 import os
 import platform
 
-from . import evaluation, scale, speed, structures
+from . import evaluation, first_call, scale, speed, structures
 
 PARTS = {
     "inbreeding": speed.inbreeding,
     "standard": speed.standard,
     "build": speed.whole_build,
     "r": speed.from_r,
+    "first": first_call.first_call,
     "memory": scale.memory,
     "update": scale.update,
     "effects": structures.effects,
