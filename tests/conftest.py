@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import signatures
 from hypothesis import HealthCheck, Phase, settings
 
+from ainvstore.api.compiling import compile_all
 from ainvstore.cli import run
 from ainvstore.kernels import switch
 from ainvstore.workspace import budget
@@ -23,6 +25,22 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Tests run the compiled kernels, unless the environment says otherwise. The processes that they start choose as usual.
 switch.forced = os.environ.get(switch.VARIABLE) or switch.COMPILED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compile_leaves_no_types_out(request):
+    """After the last test, check that `ainvstore compile` readies each kernel for all the types that it was given."""
+    if not any(item.name == "test_compile_reaches_every_kernel" for item in request.session.items):
+        yield
+        return
+    with signatures.recorded() as used:
+        yield
+    with signatures.recorded() as readied:
+        compile_all()
+    missing = [
+        f"{place} calls {name} with {types}" for (name, types), place in used.items() if (name, types) not in readied
+    ]
+    assert not missing, "\n".join(["convert these arguments, or add a job to ainvstore/api/rehearsal.py:", *missing])
 
 
 @pytest.fixture(params=[4, None], ids=["tiny-chunks", "whole"])

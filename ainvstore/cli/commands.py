@@ -238,6 +238,18 @@ def blup(
     click.echo(repr(result), err=True)
 
 
+@cli.command("compile", epilog=_example("ainvstore compile"))
+def compile_command() -> None:
+    """Compile every kernel now, so that no large job waits for that.
+
+    Run it where an image is built, or once on each kind of node in a cluster. The environment variable NUMBA_CACHE_DIR
+    chooses the folder. Small jobs need no compiled kernels.
+    """
+    from ainvstore.api.compiling import compile_all
+
+    click.echo(compile_all(), err=True)
+
+
 @cli.command(
     "r",
     context_settings={"ignore_unknown_options": True, "allow_interspersed_args": False},

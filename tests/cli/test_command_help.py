@@ -16,7 +16,7 @@ def test_help_ends_with_an_example(name, cli, tmp_path):
     examples = [shlex.split(line) for line in lines.replace("\\\n", "").splitlines()]
     assert title
     assert all(example[0] == "ainvstore" and name in ("", example[1]) for example in examples)
-    if name not in ("r", "install-r"):  # tests/r runs those commands
+    if name not in ("r", "install-r", "compile"):  # tests/r and tests/kernels run those commands
         shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
         if name not in ("", "build"):
             cli("build", "herd.csv", "-o", "herd.h5")
@@ -27,7 +27,7 @@ def test_help_ends_with_an_example(name, cli, tmp_path):
 @pytest.mark.parametrize(
     ("typed", "kind"),
     [
-        *((name, "file") for name in commands.commands if name != "install-r"),
+        *((name, "file") for name in commands.commands if name not in ("install-r", "compile")),
         ("update s.h5", "file"),
         ("blup s.h5", "file"),
         ("build p.csv -o", "file"),

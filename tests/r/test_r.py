@@ -61,7 +61,8 @@ def run(environment, tmp_path):
 def test_the_testthat_suite(run, route, tmp_path):
     shutil.copytree(ROOT / "r_wrapper/tests/testthat", tmp_path / "testthat")
     code = 'testthat::test_dir("testthat", package = "ainvstore", load_package = "installed", reporter = "check")'
-    assert re.search(r"FAIL 0 \| WARN 0 \| SKIP \d \| PASS \d\d", run(route, code).stdout)
+    done = run(route, code, AINVSTORE_KERNELS="compiled" if route == "rpy2" else "auto")
+    assert re.search(r"FAIL 0 \| WARN 0 \| SKIP \d \| PASS \d\d", done.stdout)
 
 
 def test_r_cmd_check_is_clean(environment, tmp_path):
@@ -78,10 +79,12 @@ def test_r_cmd_check_is_clean(environment, tmp_path):
 
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("page", ["tutorial.md", "r.md"])
-def test_the_manual_prints_what_it_shows(run, page, route):
+def test_the_manual_prints_what_it_shows(run, page, route, tmp_path):
     blocks = re.findall(r"```r\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
     assert blocks
-    printed = run(route, "\n".join(blocks)).stdout
+    done = run(route, "\n".join(blocks), NUMBA_CACHE_DIR=str(tmp_path / "empty"), AINVSTORE_KERNELS="auto")
+    assert "compiling" not in done.stderr
+    printed = done.stdout
     shown = re.findall(r"(?m)^#> ?(.*)", "\n".join(blocks))
     assert [line.rstrip() for line in printed.splitlines()] == [line.rstrip() for line in shown]
 
