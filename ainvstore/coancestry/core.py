@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ainvstore.coancestry.lineage import Lineage
-from ainvstore.kernels import bits, columns, matings, variance
-from ainvstore.workspace.budget import CORE_BYTES, SWEEP_BYTES
+from ainvstore.kernels import ancestors, bits, columns, matings, variance
+from ainvstore.workspace.budget import CORE_BYTES, PLAN_BYTES, RULE_BYTES, SWEEP_BYTES
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
 
@@ -54,7 +54,7 @@ def _mark(core: Array, lineage: Lineage, space: Workspace) -> list[_Members]:
     found: list[_Members] = []
     for low, high in reversed(space.spans(len(lineage))):
         found.append(_mark_chunk(core, lineage, low, high))
-        if len(found) % _CHECK_EVERY == 0 and CORE_BYTES * sum(len(part.rows) for part in found) > space.budget.tables:
+        if len(found) % _CHECK_EVERY == 0 and PLAN_BYTES * sum(len(part.rows) for part in found) > space.budget.tables:
             found.clear()  # too many to hold; go on marking, so that the refusal can say how many
     return found[::-1]
 
@@ -68,41 +68,55 @@ class Core:
         parts = _mark(self.members, lineage, space)
         self.before = bits.ranks(self.members)
         self.size = int(self.before[-1]) + 1
+        self._has_rules = lineage.rules is not None
         space.budget.require(self.needs(threads=1), f"the {self.size - 1:,} sires and ancestors of sires")
         found = _Members(*map(np.concatenate, zip(*parts, strict=True)))
         del parts
-        order = self._number_by_generation(found, lineage.base_rows)
-        self._arrange(found, order)
+        self._arrange(found, lineage.base_rows)
 
-    def _number_by_generation(self, found: _Members, base_rows: Array) -> Array:
-        """Give each member its core number, and return the members in the order of these."""
-        key = found.generation + 1
-        key[np.searchsorted(found.rows, base_rows)] = 0
-        order, starts = bits.group_by(key, int(key.max(initial=1)) + 1)
+    def _in_sweeping_order(self, found: _Members, base_rows: Array) -> Array:
+        """Return the members in the order of their final numbers, and note where each generation starts.
+
+        Within a generation, those whom most sweeps visit go together, and among them the offspring of one sire. That
+        keeps what a sweep reads in few places.
+        """
+        classes = ancestors.descendant_classes(self.parents)[1:]
+        generation = found.generation + 1
+        base = np.searchsorted(found.rows, base_rows)
+        classes[base] = generation[base] = 0
+        order = np.arange(len(generation))
+        for key in (self.parents[1:, ancestors.SIRE], classes, generation):  # stable, so the last leads
+            among, starts = bits.group_by(key[order], int(key.max(initial=1)) + 1)
+            order = order[among]
         #: Generation g has the numbers from generations[g] to generations[g + 1] − 1.
         self.generations = np.r_[1, starts[2:] + 1]
-        self.number = np.empty(len(order), np.int32)
-        self.number[order] = np.arange(1, self.size, dtype=np.int32)
         return order
 
-    def _arrange(self, found: _Members, order: Array) -> None:
+    def _arrange(self, found: _Members, base_rows: Array) -> None:
         """Make the arrays that are indexed by core number, where 0 is the unknown parent."""
+        self.number = np.arange(1, self.size, dtype=np.int32)  # in row order, until a better one is known
+        self.parents = np.zeros((self.size, 2), np.int32)
+        self.parents[1:] = self.link(found.sire, found.dam)
+        order = self._in_sweeping_order(found, base_rows)
+        self.number[order] = np.arange(1, self.size, dtype=np.int32)
+        self.parents[1:] = self.link(found.sire[order], found.dam[order])
 
         def by_number(values: Array) -> Array:
             return np.concatenate([np.zeros(1, values.dtype), values[order]])
 
-        self.parents = np.zeros((self.size, 2), np.int32)
-        self.parents[1:] = self.link(found.sire[order], found.dam[order])
-        #: ½ A[sire, dam], filled in as the results come.
-        self.cross = by_number(found.known)
+        #: ½ A[sire, dam] as the results come, and F once an animal is settled.
+        self.inbreeding = by_number(found.known)
+        self.inbreeding[0] = -1.0  # an unknown parent adds nothing to the diagonal
         self.rules = variance.Rules(found.kind, found.rule)
         if len(found.kind):
             self.rules = variance.Rules(by_number(found.kind), by_number(found.rule))
-        self.inbreeding = np.full(self.size, -1.0)  # an unknown parent adds nothing to the diagonal, so its F is −1
 
     def needs(self, threads: int) -> int:
-        """Return the least bytes for the core and for `threads` sweeps: four lanes up and down, and nine indices."""
-        return self.size * (CORE_BYTES + threads * SWEEP_BYTES) + 2 * self.members.nbytes
+        """Return the least bytes to make the plan, and then to keep it beside the sweeps of `threads` threads."""
+        for_each = max(PLAN_BYTES, CORE_BYTES + threads * SWEEP_BYTES)
+        if self._has_rules:
+            for_each += RULE_BYTES
+        return self.size * for_each + 2 * self.members.nbytes
 
     def link(self, sire: Array, dam: Array) -> Array:
         """Return the links to these parents (see kernels.matings)."""
@@ -115,10 +129,13 @@ class Core:
 
     def keep(self, results: Array) -> None:
         """Note those of a task's results that belong to the core, since later waves need them."""
-        matings.keep_core(results, self.members, self.before, self.number, self.cross)
+        matings.keep_core(results, self.members, self.before, self.number, self.inbreeding)
 
     def settle(self, low: int, high: int) -> Array:
-        """Return d of the numbers from `low` to `high` − 1, whose parents' relationships are in."""
+        """Return d of the numbers from `low` to `high` − 1, whose parents' relationships are in.
+
+        An ordinary animal's F is ½ A[sire, dam], so it can be settled again. One with a rule is settled only once.
+        """
         sire, dam = np.ascontiguousarray(self.parents[low:high].T)
         rules = variance.Rules(self.rules.kind[low:high], self.rules.number[low:high])
-        return variance.settle(low, sire, dam, self.cross[low:high], rules, self.inbreeding)
+        return variance.settle(low, sire, dam, self.inbreeding[low:high], rules, self.inbreeding)

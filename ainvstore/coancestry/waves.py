@@ -12,7 +12,7 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.coancestry.core import Core, fewer_as_sires
 from ainvstore.coancestry.lineage import Lineage
-from ainvstore.kernels import columns, matings
+from ainvstore.kernels import ancestors, columns, lanes, matings
 from ainvstore.kernels.machine import LANES, WIDTH
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.spill import Selection, Spill, batches
@@ -79,8 +79,8 @@ class _Sweeps:
         """Leave the threads' working space behind."""
         return _Sweeps, (self.links, self.parents, self.share, self.variance, self.base, self.cells, self.chunk)
 
-    def core(self) -> columns.CoreArrays:
-        return columns.CoreArrays(
+    def core(self) -> lanes.CoreArrays:
+        return lanes.CoreArrays(
             links=np.asarray(self.links),
             parents=np.asarray(self.parents),
             share=np.asarray(self.share),
@@ -88,21 +88,20 @@ class _Sweeps:
             base=self.base,
         )
 
-    def scratch(self, pairs: int) -> columns.Scratch:
-        """Return this thread's working space for blocks of up to `pairs` matings.
-
-        It is used again because fresh pages cost more than a sweep.
-        """
-        scratch: columns.Scratch | None = getattr(self._local, "scratch", None)
-        if scratch is None:
-            up, down, spare = np.zeros((3, len(self.parents) + 2), np.int32)
-            above, below = np.empty((2, len(self.parents), 3), np.int32)
-            scratch = columns.Scratch(_aligned_table(self.cells), up, down, spare, above, below, np.empty(0, np.int64))
-        terms = pairs * columns.TERMS_PER_PAIR + 2  # the walk writes terms before it knows whether they count
-        if len(scratch.terms) < terms:
-            scratch = scratch._replace(terms=np.empty(max(terms, 2 * len(scratch.terms)), np.int64))
-        self._local.scratch = scratch
+    def scratch(self) -> lanes.Scratch:
+        """Return this thread's working space. It is used again because fresh pages cost more than a sweep."""
+        if not hasattr(self._local, "scratch"):
+            self._local.scratch = lanes.new_scratch(_aligned_table(self.cells), self.core())
+        scratch: lanes.Scratch = self._local.scratch
         return scratch
+
+    def terms(self, pairs: int) -> Array:
+        """Return this thread's room for the terms of a block of `pairs` matings."""
+        needed = pairs * columns.TERMS_PER_PAIR + 2  # the walk writes terms before it knows whether they count
+        terms: Array = getattr(self._local, "terms", np.empty(0, np.int64))
+        if len(terms) < needed:
+            terms = self._local.terms = np.empty(max(needed, 2 * len(terms)), np.int64)
+        return terms
 
 
 def _sweep(sweeps: _Sweeps, task: _Task) -> _Part:
@@ -110,7 +109,7 @@ def _sweep(sweeps: _Sweeps, task: _Task) -> _Part:
     blocks = columns.sort_pairs(task.pairs.load(), task.sires)
     largest_block = int(np.diff(blocks.starts).max())
     out = np.empty(len(blocks.pairs), matings.CROSS)
-    columns.cross_pairs(blocks, sweeps.core(), sweeps.scratch(largest_block), out)
+    columns.cross_pairs(blocks, sweeps.core(), sweeps.scratch(), sweeps.terms(largest_block), out)
     chunks = math.ceil(len(sweeps.links) / sweeps.chunk)
     return _Part(out, matings.chunk_starts(out, sweeps.chunk, chunks))
 
@@ -169,8 +168,8 @@ class Waves:
         waves = len(self.firsts) - 1
         blocks = int(np.sum((np.diff(self.firsts) + LANES - 1) // LANES))
         picks = np.linspace(0, len(self.sires) - 1, _SAMPLED_BLOCKS).astype(int)
-        ancestors = [columns.count_ancestors(self.sires[at : at + LANES], self.core.parents) for at in picks]
-        block_ns = _VISITS_PER_ANCESTOR * _VISIT_NS * float(np.mean(ancestors)) + _SCAN_NS * self.core.size
+        visits = [ancestors.count_ancestors(self.sires[at : at + LANES], self.core.parents) for at in picks]
+        block_ns = _VISITS_PER_ANCESTOR * _VISIT_NS * float(np.mean(visits)) + _SCAN_NS * self.core.size
         return blocks * block_ns + _MATING_NS * int(self.totals[-1]) + _WAVE_NS * waves
 
     def run(self) -> Writable:
@@ -206,7 +205,7 @@ class Waves:
     def _sweeps(self, variance: Vector, threads: int) -> _Sweeps:
         """Describe the core to the tasks, and share the spare memory among the threads' tables of lanes."""
         space, core = self.space, self.core
-        rows = 2 * core.size  # at most, for the sweep up and the sweep down
+        rows = core.size + len(self.lineage.base) + 1  # see lanes.most_rows
         spare_cells = (space.budget.tables - core.needs(threads)) // threads // _CELL_BYTES
         return _Sweeps(
             links=self.links,

@@ -14,10 +14,12 @@ LARGEST_CHUNK = 1 << 18  # rows; larger chunks leave the processor's cache and g
 SMALLEST_CHUNK = 1 << 12
 ROW_BYTES = 400  # the most that a task holds for each row of its chunk
 SMALLEST = 256_000_000  # bytes in the least budget
-# Inbreeding holds these for each sire and ancestor of a sire: for its plan, and for each thread's sweeps.
-CORE_BYTES = 72
-SWEEP_BYTES = 100
-MOST_ANIMAL_BYTES = CORE_BYTES + SWEEP_BYTES + 1  # where every animal is one of those
+# Inbreeding holds these for each sire and ancestor of a sire:
+PLAN_BYTES = 96  # while it makes its plan,
+CORE_BYTES = 32  # then for the plan itself,
+SWEEP_BYTES = 54  # and for each thread's sweeps: four lanes, three places in them, and two lists;
+RULE_BYTES = 26  # and besides, under some variants of A.
+MOST_ANIMAL_BYTES = PLAN_BYTES + RULE_BYTES + 1  # where every animal is one of those
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 

@@ -1,0 +1,211 @@
+"""The two sweeps that give a block of sires their columns of A, each sire in one *lane* of a table's rows.
+
+A sweep is made of *steps*, each of which blends some rows of the table into another. The rows are scattered over more
+memory than the processor's cache holds. So the steps are first written down, a batch at a time, and then taken while
+the rows of later ones are fetched.
+
+Three sizes count lanes. LANES (32) is the most sires in a block. WIDTH (4) is what one vector instruction takes.
+`width` is what a row of the table has just now: a multiple of WIDTH, and less than LANES if the block has fewer sires
+or the table is short of room.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ainvstore.kernels.ancestors import DAM, SIRE, Traced, is_youngest
+from ainvstore.kernels.jit import Array, helper, phase
+from ainvstore.kernels.machine import LANES, blend, get, prefetch, put
+
+#: A step up: row `to` becomes row `begun` + weight × row `passed`.
+_UP = np.dtype([("to", np.int32), ("begun", np.int32), ("passed", np.int32), ("weight", np.float64)], align=True)
+#: A step down: row `to` becomes v of `animal`, from the rows of its parents' v and of its own u.
+_DOWN = np.dtype([(name, np.int32) for name in ("to", "animal", "sire", "dam", "u")])
+_BATCH = 2048  # steps that are written down before they are taken
+_STEPS_AHEAD = 12  # how far ahead a step's rows are asked for
+_ANIMALS_AHEAD = 16  # and an animal's place in the table
+_LINE = 8  # cells in a cache line
+
+
+class CoreArrays(NamedTuple):
+    """The pedigree as the sweeps read it."""
+
+    links: Array  # to the sire and dam of every row, in the core or not
+    parents: Array  # by core number, as are the next two
+    share: Array  # the weight on the sire; empty if it is always ½
+    variance: Array  # d
+    base: Array  # the covariance of the core's first animals
+
+
+class Scratch(NamedTuple):
+    """One thread's working space."""
+
+    table: Array  # rows of lanes; row 0 is zero
+    steps_up: Array
+    steps_down: Array
+    up: Array  # each core animal's row in the sweep up, or 0; all zero between blocks
+    down: Array  # each core animal's row in the sweep down
+    spare: Array  # a stack of the rows that are free again
+    above: Traced  # the sires and their ancestors
+    below: Traced  # the animals that the sweep down must reach, and their ancestors
+
+
+def new_scratch(table: Array, core: CoreArrays) -> Scratch:
+    size = len(core.parents)
+    steps_up, steps_down = (np.zeros(_BATCH + _STEPS_AHEAD + 1, kind) for kind in (_UP, _DOWN))
+    up, down, spare = np.zeros((3, size + 2), np.int32)
+    above, below = (Traced(np.empty(size, np.int32), np.empty(size, np.int8)) for _ in range(2))
+    return Scratch(table, steps_up, steps_down, up, down, spare, above, below)
+
+
+@helper
+def most_rows(core: CoreArrays, n_above: int, n_below: int) -> int:
+    """Return the most rows of the table that both sweeps use, with row 0."""
+    return min(n_above + n_below, len(core.parents) + len(core.base)) + 1
+
+
+@helper
+def _step(steps: Array, k: int) -> Any:
+    return steps[np.uint64(k)]  # unsigned, so that numba does not test for a negative index
+
+
+@helper
+def _fetch(table: Array, width: int, row: int) -> None:
+    for cell in range(0, LANES, _LINE):
+        prefetch(table, row * width + cell)
+
+
+@helper
+def _weight(share: Array, animal: int, side: int) -> float:
+    """Return an animal's weight on its sire or on its dam."""
+    if len(share) == 0:
+        return 0.5
+    on_sire: float = get(share, animal)
+    return on_sire if side == SIRE else 1 - on_sire
+
+
+@phase
+def _take_steps_up(table: Array, width: int, steps: Array, count: int) -> None:
+    for k in range(count):
+        later = _step(steps, k + _STEPS_AHEAD)
+        _fetch(table, width, later["to"])
+        _fetch(table, width, later["passed"])
+        step = _step(steps, k)
+        blend(table, width, step["to"], 1.0, step["begun"], step["weight"], step["passed"])
+
+
+@phase
+def sweep_up(sires: Array, core: CoreArrays, scratch: Scratch, width: int, n_above: int) -> None:
+    """Give the k-th animal above the row k + 1, with u = Tᵀ e: each passes its row on to its parents, youngest first.
+
+    A parent's youngest offspring starts its row, so that no row need be cleared. The block's sires are the exception,
+    for theirs start with a 1 in their own lane. They are marked meanwhile by a negative `up`.
+    """
+    table, steps, up, above = scratch.table, scratch.steps_up, scratch.up, scratch.above
+    for k in range(n_above):
+        put(up, get(above.animals, k), k + 1)
+    for cell in range(width):
+        put(table, cell, 0.0)
+    for lane in range(len(sires)):
+        row = get(up, sires[lane])
+        blend(table, width, row, 0.0, 0, 0.0, 0)
+        put(table, row * width + lane, 1.0)
+        put(up, sires[lane], -row)
+
+    count = 0
+    for k in range(n_above):
+        animal = get(above.animals, k)
+        for side in range(2):
+            row = get(up, get(core.parents, 2 * animal + side))
+            is_begun = (row < 0) | (is_youngest(above, k, side) == 0)
+            step = _step(steps, count)
+            step["to"], step["begun"], step["passed"] = abs(row), abs(row) * is_begun, k + 1
+            step["weight"] = _weight(core.share, animal, side)
+            count += row != 0
+        if count >= _BATCH:
+            _take_steps_up(table, width, steps, count)
+            count = 0
+    _take_steps_up(table, width, steps, count)
+    for sire in sires:
+        put(up, sire, -get(up, sire))
+
+
+@phase
+def _sweep_base(core: CoreArrays, scratch: Scratch, width: int, n_above: int, n_below: int) -> int:
+    """Give the related founders below their v = base × u, and return how many they are. They end the list."""
+    base, up, animals = core.base, scratch.up, scratch.below.animals
+    done = 0
+    while done < n_below and get(animals, n_below - 1 - done) <= len(base):
+        founder, row = get(animals, n_below - 1 - done), n_above + 1 + done
+        put(scratch.down, founder, row)
+        blend(scratch.table, width, row, 0.0, 0, 0.0, 0)
+        for other in range(len(base)):
+            if up[other + 1]:
+                blend(scratch.table, width, row, 1.0, row, base[founder - 1, other], up[other + 1])
+        done += 1
+    return done
+
+
+@phase
+def _take_steps_down(table: Array, width: int, share: Array, variance: Array, steps: Array, count: int) -> None:
+    for k in range(count):
+        later = _step(steps, k + _STEPS_AHEAD)
+        _fetch(table, width, later["sire"])
+        _fetch(table, width, later["dam"])
+        _fetch(table, width, later["u"])
+        step = _step(steps, k)
+        row, animal = step["to"], step["animal"]
+        blend(table, width, row, _weight(share, animal, SIRE), step["sire"], _weight(share, animal, DAM), step["dam"])
+        if step["u"]:
+            blend(table, width, row, 1.0, row, get(variance, animal), step["u"])
+
+
+@phase
+def sweep_down(core: CoreArrays, scratch: Scratch, width: int, n_above: int, n_below: int) -> None:
+    """Give each animal below its row v = ½ v(sire) + ½ v(dam) + d × u, oldest first.
+
+    Animals unrelated to every sire of the block share row 0. A row is used again after its animal's last offspring,
+    unless a term asks for it: such an animal was in the set before it was traced, so no offspring is its youngest.
+
+    The free rows are the stack spare[:spares]. An animal pushes the rows of those parents whose last offspring it is,
+    and pops one for itself; if the stack is empty, it gets the row `unused`. It may so get a parent's row, which is
+    safe because `blend` reads each lane before it writes it. If it leaves the stack empty it pushes its row of u,
+    so that an animal of both sweeps costs only one row, which `most_rows` counts on.
+    """
+    parents, share, variance = core.parents, core.share, core.variance
+    steps, up, down, spare, below = scratch.steps_down, scratch.up, scratch.down, scratch.spare, scratch.below
+    founders = _sweep_base(core, scratch, width, n_above, n_below)
+    unused = n_above + founders + 1  # the first row that nobody has had
+    spares = count = 0
+    for k in range(n_below - founders - 1, -1, -1):
+        later = get(below.animals, max(k - _ANIMALS_AHEAD, 0))
+        prefetch(up, later)
+        prefetch(down, later)
+        prefetch(down, get(parents, 2 * later + DAM))
+        prefetch(parents, 2 * get(below.animals, max(k - 2 * _ANIMALS_AHEAD, 0)))
+
+        animal = get(below.animals, k)
+        sire_row, dam_row = get(down, get(parents, 2 * animal + SIRE)), get(down, get(parents, 2 * animal + DAM))
+        u_row = get(up, animal)
+        # Rows and steps are written first and counted after, because these branches could not be predicted:
+        # a row that is written above the top of the stack is pushed only if `spares` then grows.
+        is_related = (sire_row | dam_row | u_row) != 0
+        put(spare, spares, sire_row)
+        spares += is_youngest(below, k, SIRE) & (sire_row > 0)
+        put(spare, spares, dam_row)
+        spares += is_youngest(below, k, DAM) & (dam_row > 0)
+        put(spare, spares, unused)
+        unused += is_related & (spares == 0)
+        spares = max(spares - is_related, 0)
+        row = get(spare, spares) * is_related
+        put(down, animal, row)
+        put(spare, spares, u_row)
+        spares += (spares == 0) & (u_row > 0)
+
+        step = _step(steps, count)
+        step["to"], step["animal"], step["sire"], step["dam"], step["u"] = row, animal, sire_row, dam_row, u_row
+        count += is_related
+        if count >= _BATCH:
+            _take_steps_down(scratch.table, width, share, variance, steps, count)
+            count = 0
+    _take_steps_down(scratch.table, width, share, variance, steps, count)
