@@ -2,8 +2,9 @@
 
 import math
 import threading
+from collections import deque
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -46,6 +47,7 @@ class _Task(NamedTuple):
 
     sires: Array
     pairs: Selection
+    end: int  # of these sires in the plan's order
 
 
 class _Part(NamedTuple):
@@ -161,16 +163,31 @@ class Waves:
         #: Where each wave's sires start, and last their number.
         self.firsts = np.flatnonzero(np.diff(self.wave, prepend=-1, append=-1))
 
+    @cached_property
+    def _sampled_visits(self) -> tuple[Array, Array]:
+        """Some places in the order of the sires, and about how many animals the sweeps of a block visit there."""
+        places = np.linspace(0, len(self.sires) - 1, _SAMPLED_BLOCKS).astype(int)
+        counts = [ancestors.count_ancestors(self.sires[at : at + LANES], self.core.parents) for at in places]
+        return places, _VISITS_PER_ANCESTOR * np.array(counts)
+
     def cost(self) -> float:
         """Estimate the nanoseconds of `run`, from the ancestors of a sample of blocks."""
         if not len(self.sires):
             return 0.0
         waves = len(self.firsts) - 1
         blocks = int(np.sum((np.diff(self.firsts) + LANES - 1) // LANES))
-        picks = np.linspace(0, len(self.sires) - 1, _SAMPLED_BLOCKS).astype(int)
-        visits = [ancestors.count_ancestors(self.sires[at : at + LANES], self.core.parents) for at in picks]
-        block_ns = _VISITS_PER_ANCESTOR * _VISIT_NS * float(np.mean(visits)) + _SCAN_NS * self.core.size
+        _, visits = self._sampled_visits
+        block_ns = _VISIT_NS * float(np.mean(visits)) + _SCAN_NS * self.core.size
         return blocks * block_ns + _MATING_NS * int(self.totals[-1]) + _WAVE_NS * waves
+
+    def _work_before(self) -> Array:
+        """Return the share of the work that comes before each sire, and last 1. Younger sires have more ancestors."""
+        if not len(self.sires):
+            return np.ones(1)
+        visits = np.interp(np.arange(len(self.sires)), *self._sampled_visits)
+        work: Array = np.r_[0, np.cumsum(_VISIT_NS * visits / LANES)] + _MATING_NS * self.totals
+        work /= work[-1]
+        return work
 
     def run(self) -> Writable:
         """Return ½ A[sire, dam] for every row."""
@@ -181,9 +198,13 @@ class Waves:
         pairs = self._deal([group for wave in waves for group in wave])
         results = self._open_results()
 
+        work_before = self._work_before()
+        reached: deque[float] = deque()  # the share of the work that is done after each task in hand
+
         def receive(part: _Part) -> None:
             results.add(part.records, part.starts)
             self.core.keep(part.records)
+            self.space.progress.report("waves", reached.popleft())
 
         settled = 1  # the first core number whose F is not final
         done = 0  # tasks of the waves before
@@ -191,9 +212,9 @@ class Waves:
             settled = self._settle(wave, settled, variance)
             tasks = self._tasks(wave, pairs)
             resumed = self._take_up(results, done, len(tasks))
+            reached.extend(work_before[task.end] for task in tasks[resumed:])
             self.space.run("", sweep, tasks[resumed:], receive, remote=True, threads=threads)
             done += len(tasks)
-            self.space.progress.report("waves", self.totals[wave[-1].high] / self.totals[-1])
         return self._collect(results)
 
     def _threads_that_fit(self) -> int:
@@ -205,7 +226,7 @@ class Waves:
     def _sweeps(self, variance: Vector, threads: int) -> _Sweeps:
         """Describe the core to the tasks, and share the spare memory among the threads' tables of lanes."""
         space, core = self.space, self.core
-        rows = core.size + len(self.lineage.base) + 1  # see lanes.most_rows
+        rows = core.size + len(self.lineage.base) + lanes.FIRST_ROW  # see lanes.most_rows
         spare_cells = (space.budget.tables - core.needs(threads)) // threads // _CELL_BYTES
         return _Sweeps(
             links=self.links,
@@ -279,7 +300,7 @@ class Waves:
 
     def _tasks(self, wave: list[_Group], pairs: Spill) -> list[_Task]:
         return [
-            _Task(self.sires[group.low : group.high], piece)
+            _Task(self.sires[group.low : group.high], piece, group.high)
             for group in wave
             for piece in pairs.select(group.bucket, group.bucket + 1, self._largest_task)
         ]

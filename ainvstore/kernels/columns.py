@@ -142,7 +142,7 @@ def _sweep_block(sires: Array, bits: Array, walked: _Walked, core: CoreArrays, s
     fitting = len(scratch.table) // most_rows(core, n_above, n_below) // WIDTH * WIDTH
     width = min(fitting, (len(sires) + WIDTH - 1) // WIDTH * WIDTH)
     for first_lane in range(0, len(sires), width):
-        sweep_up(sires[first_lane : first_lane + width], core, scratch, width, n_above)
+        sweep_up(sires, first_lane, core, scratch, width, n_above)
         sweep_down(core, scratch, width, n_above, n_below)
         _add_terms(walked, scratch, width, first_lane, sums)
     for k in range(n_above):

@@ -24,6 +24,8 @@ _DOWN = np.dtype([(name, np.int32) for name in ("to", "animal", "sire", "dam", "
 _BATCH = 2048  # steps that are written down before they are taken
 _STEPS_AHEAD = 12  # how far ahead a step's rows are asked for
 _ANIMALS_AHEAD = 16  # and an animal's place in the table
+_MEAN = 1  # the row that holds the mean of an animal's parents for a moment; row 0 is zero
+FIRST_ROW = 2  # of an animal
 _LINE = 8  # cells in a cache line
 
 
@@ -40,7 +42,7 @@ class CoreArrays(NamedTuple):
 class Scratch(NamedTuple):
     """One thread's working space."""
 
-    table: Array  # rows of lanes; row 0 is zero
+    table: Array  # rows of lanes
     steps_up: Array
     steps_down: Array
     up: Array  # each core animal's row in the sweep up, or 0; all zero between blocks
@@ -60,8 +62,8 @@ def new_scratch(table: Array, core: CoreArrays) -> Scratch:
 
 @helper
 def most_rows(core: CoreArrays, n_above: int, n_below: int) -> int:
-    """Return the most rows of the table that both sweeps use, with row 0."""
-    return min(n_above + n_below, len(core.parents) + len(core.base)) + 1
+    """Return the most rows of the table that both sweeps use."""
+    return min(n_above + n_below, len(core.parents) + len(core.base)) + FIRST_ROW
 
 
 @helper
@@ -95,21 +97,22 @@ def _take_steps_up(table: Array, width: int, steps: Array, count: int) -> None:
 
 
 @phase
-def sweep_up(sires: Array, core: CoreArrays, scratch: Scratch, width: int, n_above: int) -> None:
-    """Give the k-th animal above the row k + 1, with u = Tᵀ e: each passes its row on to its parents, youngest first.
+def sweep_up(sires: Array, first_lane: int, core: CoreArrays, scratch: Scratch, width: int, n_above: int) -> None:
+    """Give the animals above their rows of u = Tᵀ e, in the list's order: each passes its row on to its parents.
 
     A parent's youngest offspring starts its row, so that no row need be cleared. The block's sires are the exception,
-    for theirs start with a 1 in their own lane. They are marked meanwhile by a negative `up`.
+    for theirs start with a 1 in their own lane, if it is in the table. They are marked meanwhile by a negative `up`.
     """
     table, steps, up, above = scratch.table, scratch.steps_up, scratch.up, scratch.above
     for k in range(n_above):
-        put(up, get(above.animals, k), k + 1)
+        put(up, get(above.animals, k), FIRST_ROW + k)
     for cell in range(width):
         put(table, cell, 0.0)
     for lane in range(len(sires)):
         row = get(up, sires[lane])
         blend(table, width, row, 0.0, 0, 0.0, 0)
-        put(table, row * width + lane, 1.0)
+        if first_lane <= lane < first_lane + width:
+            put(table, row * width + lane - first_lane, 1.0)
         put(up, sires[lane], -row)
 
     count = 0
@@ -119,7 +122,7 @@ def sweep_up(sires: Array, core: CoreArrays, scratch: Scratch, width: int, n_abo
             row = get(up, get(core.parents, 2 * animal + side))
             is_begun = (row < 0) | (is_youngest(above, k, side) == 0)
             step = _step(steps, count)
-            step["to"], step["begun"], step["passed"] = abs(row), abs(row) * is_begun, k + 1
+            step["to"], step["begun"], step["passed"] = abs(row), abs(row) * is_begun, FIRST_ROW + k
             step["weight"] = _weight(core.share, animal, side)
             count += row != 0
         if count >= _BATCH:
@@ -136,7 +139,7 @@ def _sweep_base(core: CoreArrays, scratch: Scratch, width: int, n_above: int, n_
     base, up, animals = core.base, scratch.up, scratch.below.animals
     done = 0
     while done < n_below and get(animals, n_below - 1 - done) <= len(base):
-        founder, row = get(animals, n_below - 1 - done), n_above + 1 + done
+        founder, row = get(animals, n_below - 1 - done), FIRST_ROW + n_above + done
         put(scratch.down, founder, row)
         blend(scratch.table, width, row, 0.0, 0, 0.0, 0)
         for other in range(len(base)):
@@ -154,10 +157,11 @@ def _take_steps_down(table: Array, width: int, share: Array, variance: Array, st
         _fetch(table, width, later["dam"])
         _fetch(table, width, later["u"])
         step = _step(steps, k)
-        row, animal = step["to"], step["animal"]
-        blend(table, width, row, _weight(share, animal, SIRE), step["sire"], _weight(share, animal, DAM), step["dam"])
+        animal = step["animal"]
+        mean = _MEAN if step["u"] else step["to"]
+        blend(table, width, mean, _weight(share, animal, SIRE), step["sire"], _weight(share, animal, DAM), step["dam"])
         if step["u"]:
-            blend(table, width, row, 1.0, row, get(variance, animal), step["u"])
+            blend(table, width, step["to"], 1.0, _MEAN, get(variance, animal), step["u"])
 
 
 @phase
@@ -168,14 +172,13 @@ def sweep_down(core: CoreArrays, scratch: Scratch, width: int, n_above: int, n_b
     unless a term asks for it: such an animal was in the set before it was traced, so no offspring is its youngest.
 
     The free rows are the stack spare[:spares]. An animal pushes the rows of those parents whose last offspring it is,
-    and pops one for itself; if the stack is empty, it gets the row `unused`. It may so get a parent's row, which is
-    safe because `blend` reads each lane before it writes it. If it leaves the stack empty it pushes its row of u,
-    so that an animal of both sweeps costs only one row, which `most_rows` counts on.
+    and pops one for itself. It may so get a parent's row, which is safe because `blend` reads each lane before it
+    writes it. If the stack is empty, it takes its own row of u, which `most_rows` counts on, or else the row `unused`.
     """
     parents, share, variance = core.parents, core.share, core.variance
     steps, up, down, spare, below = scratch.steps_down, scratch.up, scratch.down, scratch.spare, scratch.below
     founders = _sweep_base(core, scratch, width, n_above, n_below)
-    unused = n_above + founders + 1  # the first row that nobody has had
+    unused = FIRST_ROW + n_above + founders  # the first row that nobody has had
     spares = count = 0
     for k in range(n_below - founders - 1, -1, -1):
         later = get(below.animals, max(k - _ANIMALS_AHEAD, 0))
@@ -194,13 +197,11 @@ def sweep_down(core: CoreArrays, scratch: Scratch, width: int, n_above: int, n_b
         spares += is_youngest(below, k, SIRE) & (sire_row > 0)
         put(spare, spares, dam_row)
         spares += is_youngest(below, k, DAM) & (dam_row > 0)
-        put(spare, spares, unused)
-        unused += is_related & (spares == 0)
+        put(spare, spares, u_row if u_row else unused)
+        unused += is_related & (spares == 0) & (u_row == 0)
         spares = max(spares - is_related, 0)
         row = get(spare, spares) * is_related
         put(down, animal, row)
-        put(spare, spares, u_row)
-        spares += (spares == 0) & (u_row > 0)
 
         step = _step(steps, count)
         step["to"], step["animal"], step["sire"], step["dam"], step["u"] = row, animal, sire_row, dam_row, u_row

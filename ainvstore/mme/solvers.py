@@ -61,7 +61,7 @@ def conjugate_gradients(
             residual = step(alpha, p.ravel(), q.ravel(), x.ravel(), r.ravel()) / norm_of_b
             del q
             iterations += 1
-            progress.report(f"iteration {iterations}", _share_done(residual, tolerance))
+            progress.report("iteration", _share_done(residual, tolerance), f" {iterations}")
             z = precondition(r)
             previous_rho = rho
             rho = np.vdot(r, z)

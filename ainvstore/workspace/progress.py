@@ -1,16 +1,35 @@
 """The time of each stage, shown as bars on a terminal and as plain lines in a log."""
 
+import math
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from tqdm import tqdm
 
 STARTING = "starting"
 _LOG_EVERY = 10.0  # seconds
+_WATCH_FOR = 2.0  # seconds of a step from which its pace is judged
+_MINUTE, _HOUR = 60, 3600
+
+
+class _Mark(NamedTuple):
+    """The first report of a step, which a resumed run makes with much of it done."""
+
+    step: str
+    done: float
+    time: float
+
+
+def show_time(seconds: float) -> str:
+    if seconds < 2 * _MINUTE:
+        return f"{math.ceil(seconds)} s"
+    if seconds < 2 * _HOUR:
+        return f"{seconds / _MINUTE:.0f} min"
+    return f"{seconds / _HOUR:.1f} h"
 
 
 class Progress:
@@ -20,12 +39,13 @@ class Progress:
         self._name = ""
         self._bar: tqdm | None = None
         self._logged = 0.0
+        self._first: _Mark | None = None
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         """Time a stage. One that is entered again goes on from the time that it had."""
         previous = self._name
-        self._name = name
+        self._name, self._first = name, None
         start = self._logged = time.perf_counter()
         if self.shown and sys.stderr.isatty():
             from tqdm import tqdm
@@ -42,12 +62,25 @@ class Progress:
             self._bar = None
         self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
 
-    def report(self, step: str, done: float) -> None:
-        """Say what fraction of one step of the current stage is done."""
+    def _time_left(self, step: str, done: float) -> str:
+        """Say how long the rest of a step takes at its pace so far, once that is known."""
+        now = time.perf_counter()
+        if self._first is None or self._first.step != step or done < self._first.done:
+            self._first = _Mark(step, done, now)
+        seconds, gained = now - self._first.time, done - self._first.done
+        if seconds < _WATCH_FOR or gained <= 0 or done >= 1:
+            return ""
+        return f", about {show_time(seconds * (1 - done) / gained)} left"
+
+    def report(self, step: str, done: float, detail: str = "") -> None:
+        """Say what fraction of the work of one step of the current stage is done. `detail` follows the step's name."""
+        if not self.shown:
+            return
+        left = self._time_left(step, done)
         if self._bar is not None:
-            self._bar.set_postfix_str(step, refresh=False)
+            self._bar.set_postfix_str(f"{step}{detail}{left}", refresh=False)
             self._bar.miniters = 0
             self._bar.update(min(done, 1.0) - self._bar.n)
-        elif self.shown and time.perf_counter() - self._logged > _LOG_EVERY:
+        elif time.perf_counter() - self._logged > _LOG_EVERY:
             self._logged = time.perf_counter()
-            print(f"{self._name}: {step} {done:.0%}", file=sys.stderr, flush=True)
+            print(f"{self._name}: {step}{detail} {done:.0%}{left}", file=sys.stderr, flush=True)
