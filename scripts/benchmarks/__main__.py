@@ -2,10 +2,11 @@ import argparse
 import os
 import platform
 
-from . import evaluation, first_call, scale, speed, structures
+from . import deep, evaluation, first_call, scale, speed, structures
 
 PARTS = {
     "inbreeding": speed.inbreeding,
+    "deep": deep.deep,
     "standard": speed.standard,
     "build": speed.whole_build,
     "r": speed.from_r,
@@ -15,7 +16,7 @@ PARTS = {
     "effects": structures.effects,
     "blup": evaluation.blup,
     "groups": evaluation.groups,
-    "100m": scale.hundred_million,
+    "100m": deep.hundred_million,
 }
 
 parser = argparse.ArgumentParser(

@@ -2,6 +2,7 @@
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import threading
@@ -24,6 +25,10 @@ ANSWERS = {
     ("wild", 100_000): (0.001388776315229501, -66671.63364343067),
     ("dairy", 10 * M): (0.00413238391038038, -5800083.464561256),
     ("dairy", 100 * M): (0.00098239624023352, -57695674.50218533),
+    ("nucleus", 10 * M): (0.0008519557784254735, -6766248.07114932),
+    ("wild", 300_000): (0.0004595469228597465, -199751.69447044056),
+    ("studbook", 100_000): (0.010014009807039157, -66659.0857679887),
+    ("studbook", 3 * M): (0.0004913148863287833, -1973324.5832547336),
 }
 
 
@@ -63,12 +68,12 @@ def check_store(store, shape, size):
 
 
 def timed(function, repeats=3):
-    """Return the least time of some calls, and the last result."""
+    """Return the median time of some calls, and the last result."""
     times = []
     for _ in range(repeats):
         start, result = time.perf_counter(), function()
         times.append(time.perf_counter() - start)
-    return min(times), result
+    return statistics.median(times), result
 
 
 def command(*arguments):
@@ -80,15 +85,15 @@ def command(*arguments):
 
 
 def build(source, *options, repeats=1):
-    """Return a new store's path, and the least seconds to build it."""
+    """Return a new store's path, and the median seconds to build it."""
     store, times = FOLDER / "store.h5", []
     for _ in range(repeats):
         store.unlink(missing_ok=True)
         times.append(command("build", source, "-o", store, *options))
-    return store, min(times)
+    return store, statistics.median(times)
 
 
-def metered(*arguments):
+def metered(*arguments, program=AINVSTORE, **environment):
     """Return a command's seconds, its private and resident peaks, and the most new disk in use, all in MB."""
     os.sync()
     before, used, done = psutil.disk_usage(FOLDER).used, [0], threading.Event()
@@ -99,7 +104,10 @@ def metered(*arguments):
 
     threading.Thread(target=watch).start()
     status, *figures = peak_memory.measure(
-        [*AINVSTORE, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        [*program, *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | environment,
     )
     done.set()
     require(status == 0, f"{arguments} ended with status {status}")

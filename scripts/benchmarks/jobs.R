@@ -5,19 +5,31 @@ frame <- read.csv(commandArgs(TRUE)[2])
 frame[frame == 0] <- NA
 
 seconds <- function(code) system.time(code)[["elapsed"]]
+# The median of five calls, or one call where that takes more than ten seconds.
+median_seconds <- function(code) {
+  code <- substitute(code)
+  once <- function() seconds(eval(code, globalenv()))
+  first <- once()
+  if (first > 10) first else median(c(first, replicate(4, once())))
+}
 report <- function(...) cat(sprintf("%.17g", c(...)), "\n")
 attach_package <- function(name) suppressMessages(library(name, character.only = TRUE))
 
 if (job == "pedigreeTools-inbreeding") {
   attach_package("pedigreeTools")
   ped <- pedigree(frame$sire, frame$dam, frame$id)
-  report(seconds(f <- inbreeding(ped)), mean(f))
+  report(median_seconds(f <- inbreeding(ped)), mean(f))
 } else if (job == "pedigreeTools-inverse") {
   attach_package("pedigreeTools")
   report(seconds(inverse <- getAInv(pedigree(frame$sire, frame$dam, frame$id))), sum(Matrix::diag(inverse)))
+} else if (job == "visPedigree") {
+  attach_package("visPedigree")
+  frame[] <- lapply(frame, as.character)
+  ped <- tidyped(frame)
+  report(median_seconds(inbred <- inbreed(ped)), sum(inbred$f) / nrow(frame)) # it drops animals without relatives
 } else if (job == "nadiv") {
   attach_package("nadiv")
-  report(seconds(made <- makeAinv(frame[c("id", "dam", "sire")], det = FALSE)), mean(made$f))
+  report(median_seconds(made <- makeAinv(frame[c("id", "dam", "sire")], det = FALSE)), mean(made$f))
 } else {
   attach_package("ainvstore")
   six <- pedigree(c(NA, NA, 1, 1, 4, 5), c(NA, NA, 2, NA, 3, 2), 1:6)

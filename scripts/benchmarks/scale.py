@@ -36,11 +36,6 @@ def memory():
     print(f"Verifying it takes {seconds:.1f} s and {private:.0f} MB.")
 
 
-def hundred_million():
-    """dairy 100M beside 1M and 10M. It needs 25 GB of disk."""
-    _budgets([(M, "2GB"), (10 * M, "2GB"), (100 * M, "2GB")])
-
-
 def _split(raw):
     """Write dairy 10M without its youngest 1%, and that 1%."""
     old, new = FOLDER / "old.csv", FOLDER / "new.csv"

@@ -1,4 +1,4 @@
-"""Print sgkit's seconds for the inbreeding of a pedigree file, compilation aside, and the mean."""
+"""Print sgkit's median seconds for the inbreeding of a pedigree file, compilation aside, and the mean."""
 
 import sys
 import time
@@ -15,5 +15,9 @@ def inbreeding(parents):
 
 parents = np.loadtxt(sys.argv[1], np.int64, delimiter=",", skiprows=1)[:, 1:] - 1
 inbreeding(parents[:100].copy())
-start, mean = time.perf_counter(), inbreeding(parents).mean()
-print(time.perf_counter() - start, repr(float(mean)))
+seconds = []
+for _ in range(5):
+    start = time.perf_counter()
+    mean = inbreeding(parents).mean()
+    seconds.append(time.perf_counter() - start)
+print(np.median(seconds), repr(float(mean)))

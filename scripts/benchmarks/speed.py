@@ -39,14 +39,15 @@ def _sgkit(path):
 
 
 def inbreeding():
-    """F in memory against pedigreeTools, nadiv and sgkit."""
-    large = [("dairy", M), ("nucleus", M), ("wild", 100_000)]
+    """F in memory against pedigreeTools, visPedigree, nadiv and sgkit."""
+    large = [("dairy", M), ("nucleus", M), ("wild", 100_000), ("studbook", 100_000)]
     peers = {
         "pedigreeTools::inbreeding": (
             has_r_package("pedigreeTools"),
             large,
             lambda path: r_job("pedigreeTools-inbreeding", path),
         ),
+        "visPedigree::inbreed": (has_r_package("visPedigree"), large, lambda path: r_job("visPedigree", path)),
         "nadiv::makeAinv(det = FALSE)": (
             has_r_package("nadiv"),
             [("dairy", 100_000), ("wild", 5_000)],
@@ -60,7 +61,7 @@ def inbreeding():
     }
     table("Pedigree", "ainvstore, s", "Peer", "Peer, s", "Ratio")
     for name, (installed, sizes, peer) in peers.items():
-        for shape, size in sizes if installed or sizes is large else sizes[:1]:
+        for shape, size in sizes if installed or name.startswith("pedigreeTools") else sizes[:1]:
             ped = ainvstore.read_pedigree(path := workload(shape, size))
             ours, f = timed(lambda ped=ped: ainvstore.inbreeding(ped), 9)
             theirs, mean = peer(path) if installed else (None, f.mean())
