@@ -10,6 +10,7 @@ import numba
 import numpy as np
 from numba import extending
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from ainvstore.kernels import cache
 
@@ -44,11 +45,12 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
         return repr(([str(kind) for kind in types], context.codegen().magic_tuple(), versions, settings))
 
     def load_overload(self, types: Any, context: Any) -> Any:
-        context.refresh()
         code = self.entry.read(self.key(types, context))
         if code is None:
             _explain()
             return None
+        # numba's own cache readies the whole compiler here, which takes most of a second. Its runtime is enough.
+        rtsys.initialize(context)
         return compiler.CompileResult._rebuild(context, *pickle.loads(code))
 
     def save_overload(self, types: Any, result: Any) -> None:

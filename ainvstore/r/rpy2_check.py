@@ -1,6 +1,5 @@
 """Which rpy2 fits the installed R, and what to tell a user whose rpy2 does not."""
 
-import importlib.metadata
 import sys
 import warnings
 from collections.abc import Iterator
@@ -25,6 +24,8 @@ def fitting_version() -> Versions:
 
 
 def _mending_command() -> str:
+    import importlib.metadata
+
     version, fitting = fitting_version()
     try:
         cause = f"rpy2 {importlib.metadata.version('rpy2')} does not fit R {version}"

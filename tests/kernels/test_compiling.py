@@ -37,6 +37,12 @@ def test_compile_reaches_every_kernel(cli):
     assert not missing, f"add a job to ainvstore/api/rehearsal.py that calls {sorted(missing)}"
 
 
+def test_a_new_process_then_loads_every_kernel_and_compiles_none(cli):
+    cli("compile")
+    done = subprocess.run([sys.executable, "-m", "ainvstore", "compile"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.splitlines()[-1]) == (0, "every kernel is in the cache")
+
+
 def test_compile_fails_if_a_kernel_cannot_be_kept(cli, monkeypatch):
     monkeypatch.setattr(compiler, "unsaved", ["text.count_lines"])
     assert "could not be kept" in cli("compile", status=1).err
