@@ -2,36 +2,94 @@
 
 import math
 import time
-import zipfile
-from pathlib import Path
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from ainvstore import notes
+from ainvstore.coancestry import snapshots
 from ainvstore.coancestry.lineage import Lineage
-from ainvstore.kernels import bits, frontier
+from ainvstore.kernels import bits, frontier, layouts, panels, timetable
+from ainvstore.kernels.frontier import Front
+from ainvstore.kernels.layouts import Layout, Plan, State
+from ainvstore.kernels.panels import Table
+from ainvstore.kernels.tiles import LINE, TILE, TILE_CELLS
+from ainvstore.kernels.timetable import STEM, TWIG, Cohorts, Lives
+from ainvstore.kernels.variance import Rules
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Writable, spans
 
-_SMALL = 256  # animals in a table that is not worth sharing between threads
-_SMALL_STEPS = 4096  # in one call, so that Ctrl-C is heard
+_SMALL = 1 << 18  # cells in a pass that is not worth sharing between threads
+_SMALL_STEPS_NS = 1e8  # in one call, so that Ctrl-C is heard
+_FEWEST_PANELS = 4  # in a thread's turn
 _SAMPLE = 1 << 15  # rows
-_CELL_NS = 0.9  # nanoseconds for one cell of a table
-_ANIMAL_NS = 15.0  # and for one animal's birth
-_CELL_BYTES = 16  # a double in each of the two tables
-_ANIMAL_BYTES = 24  # the timetable and each animal's place
 _CHECKPOINT = "frontier.npz"
 SAVE_EVERY = 20.0  # seconds between saves of the table
 
+# The estimate of the cost, in nanoseconds.
+_CELL_NS = 0.55  # one cell of a pass
+_PLACE_NS = 60.0  # laying out one place
+_ANIMAL_NS = 15.0
+_LEAST_SHARE = 0.25  # of the square of a generation's parents, that litters and ranks are taken to leave as cells
+
+_CELL_BYTES = 8
+_PAGE_CELLS = 512
+_ARRAYS = 5  # of 32 bits for each animal
+_ANIMAL_BYTES = 4 * _ARRAYS
+_ROW_BYTES = 8  # in a cohort
+_MATING_BYTES = 3 * _ROW_BYTES  # while they are sorted; later, a row and at most one entry in a layout
+_PLACE_BYTES = 250  # three layouts, and the making of one
+
 
 def least_cost(lineage: Lineage) -> float:
-    """Return a quick estimate below `Frontier.cost`: the parents of each generation are in one table together."""
+    """Return a quick, low estimate of `Frontier.cost`: the parents of each generation are in one table together."""
     low = max(len(lineage) - _SAMPLE, 0)
     sire, dam, generation = lineage.sire[low:], lineage.dam[low:], lineage.generation[low:]
     latest = generation == np.argmax(np.bincount(generation))
     widest = np.count_nonzero(np.diff(np.sort(np.r_[sire[latest], dam[latest]])))
     # Tables grow with the rows of a generation, so the sample's cost for each row is a low one for the whole.
-    return _CELL_NS * widest**2 / np.count_nonzero(latest) * len(lineage) / 2
+    return (_ANIMAL_NS + _LEAST_SHARE * _CELL_NS * widest**2 / np.count_nonzero(latest)) * len(lineage)
+
+
+def _tiles(places: Array) -> Array:
+    """Return how many tiles it takes to cover so many places."""
+    tiles: Array = (places + TILE - 1) // TILE
+    return tiles
+
+
+def _shrinking_spans(count: int, threads: int) -> list[tuple[int, int]]:
+    """Cut `count` panels into ever smaller spans, so that threads which take them in turn end together."""
+    edges = [0]
+    while edges[-1] < count:
+        edges.append(min(edges[-1] + max((count - edges[-1]) // (2 * threads), _FEWEST_PANELS), count))
+    return list(pairwise(edges))
+
+
+def _schedule(lineage: Lineage, step: Array, last: Array, last_rank: Array, due: Array) -> Lives:
+    """Fill the four arrays of zeros, and return the pedigree with its steps."""
+    step[:] = np.asarray(lineage.generation)
+    rules = lineage.rules_of(0, 0) if lineage.rules is None else Rules(*map(np.asarray, lineage.rules))
+    lives = Lives(np.asarray(lineage.sire), np.asarray(lineage.dam), rules, step, last, last_rank)
+    timetable.schedule(lives, due)
+    step[lineage.base_rows] = timetable.BEFORE_ALL
+    return lives
+
+
+def _cohorts(rows: Array, step: Array, steps: int) -> Cohorts:
+    order, starts = bits.group_by(step[rows], steps)
+    return Cohorts(rows[order], starts)
+
+
+def _count_places(lives: Lives, steps: int, litter: Array) -> tuple[Cohorts, Array]:
+    """Fill `litter`, and return the breeders of each step and its number of places of each rank."""
+    rows = np.flatnonzero(lives.last > 0)
+    breeders = _cohorts(rows, lives.step, steps)
+    places = np.zeros((steps, timetable.RANKS), np.int64)
+    places[:, STEM] = 1  # the unknown parent
+    timetable.find_litters(lives, breeders, litter, places)
+    timetable.count_survivors(lives, rows, places)
+    return breeders, places
 
 
 class Frontier:
@@ -39,116 +97,131 @@ class Frontier:
 
     def __init__(self, lineage: Lineage, space: Workspace) -> None:
         self.lineage, self.space = lineage, space
-        self.sire, self.dam = np.asarray(lineage.sire), np.asarray(lineage.dam)
-        self.step = np.array(lineage.generation[:])
-        self.last = np.zeros(len(lineage), np.int32)
-        self.sizes = np.zeros(int(self.step.max()) + 1, np.int64)
-        frontier.schedule(self.sire, self.dam, self.step, self.last, self.sizes)
-        self.sizes += 1  # the unknown parent's place
+        # One block gets large pages sooner. It is a file if the plan is made only to learn what budget it would take.
+        by_animal = space.table(_ARRAYS * len(lineage), np.int32, of=2).reshape(_ARRAYS, len(lineage))
+        step, last, last_rank, self.litter, self.due = by_animal
+        self.lives = _schedule(lineage, step, last, last_rank, self.due)
+        self.base_places = np.flatnonzero(last[lineage.base_rows])  # the related founders that have offspring
+        self.base_rows = lineage.base_rows[self.base_places]
+        #: The steps to take. The last animals are born after them, and their table, which is empty, is only laid out.
+        self.steps = int(step.max(initial=0))
+        self.breeders, self.places = _count_places(self.lives, self.steps + 1, self.litter)
+
+        # The pass of step t reads the stems of table t − 1, and writes the stems and twigs of table t.
+        given, places = len(self.base_rows) + 1, self.places[:-1]
+        stems = _tiles(np.r_[given, places[:, STEM]])
+        rows = _tiles(np.r_[given, places[:, STEM] + places[:, TWIG]])
+        #: The cells of each step's pass.
+        self.cells = TILE_CELLS * stems[:-1] * (stems[:-1] + rows[1:]) / 2
+        #: The table's size in tiles. Its two sides take turns to hold the rows, and an odd width spreads the tiles
+        #: of a column over the processor's cache.
+        self.height, self.width = int(rows[::2].max()), int(rows[1::2].max(initial=rows[0])) | 1
+        #: The nanoseconds before each step, and last their total.
+        self.work = np.r_[0, np.cumsum(_CELL_NS * self.cells + _PLACE_NS * places.sum(axis=1))]
 
     @staticmethod
     def may_fit(lineage: Lineage, space: Workspace) -> bool:
-        """Tell whether there is room even to make the plan."""
+        """Tell whether there is room even for the plan."""
         return _ANIMAL_BYTES * len(lineage) < space.budget.tables
 
     def cost(self) -> float:
         """Estimate the nanoseconds of `run`."""
-        return _CELL_NS * float(np.sum(self.sizes.astype(float) ** 2)) + _ANIMAL_NS * len(self.step)
+        return float(self.work[-1]) + _ANIMAL_NS * len(self.lineage)
+
+    def needs(self) -> int:
+        """Return the bytes for the table and the plan. The threads' panels take the room of their chunks."""
+        table = _CELL_BYTES * TILE_CELLS * self.height * self.width
+        places = _PLACE_BYTES * int(self.places.sum(axis=1).max())
+        rows = _ROW_BYTES * len(self.breeders.order) + _MATING_BYTES * int(np.count_nonzero(self.due))
+        return table + places + rows + _ANIMAL_BYTES * len(self.lineage)
 
     def fits(self) -> bool:
         """Tell whether there is room to run."""
-        needed = _CELL_BYTES * int(self.sizes.max()) ** 2 + _ANIMAL_BYTES * len(self.step)
-        return needed <= self.space.budget.tables
+        return self.needs() <= self.space.budget.tables
 
     def run(self) -> Writable:
-        """Return F of every row."""
-        inbreeding = self.space.vector(len(self.lineage), np.float64)
-        self._take_steps(np.asarray(inbreeding))
+        """Return ½ A[sire, dam] for every row. A plan runs only once."""
+        size = len(self.lineage)
+        result = self.space.vector(size, np.float64)
+        cross = np.asarray(result)
+        inbreeding = cross if self.lineage.rules is None else np.asarray(self.space.vector(size, np.float64))
+        matings = _cohorts(np.flatnonzero(self.due > 0), self.due, self.steps + 1)
+        plan = Plan(self.lives, matings, self.breeders, self.litter, self.places)
+        self._take_steps(plan, State(place=self.due, cross=cross, inbreeding=inbreeding))  # `due` has done its job
         if self.lineage.update is not None:
-            self._put_back_known(inbreeding)
-        return inbreeding
+            self._put_back_known(result)
+        return result
 
-    def _take_steps(self, inbreeding: Array) -> None:
+    def _empty_cells(self) -> Array:
+        """Return zeros that start on a cache line. All threads claim their pages, which one pass would do alone."""
+        room = np.zeros(TILE_CELLS * self.height * self.width + LINE)
+
+        def touch(span: tuple[int, int]) -> None:
+            low, high = span
+            room[low:high:_PAGE_CELLS] = 0.0
+
+        if len(room) > _SMALL:
+            self.space.run("", touch, spans(len(room), math.ceil(len(room) / self.space.budget.threads)))
+        skipped = -(room.ctypes.data // _CELL_BYTES) % LINE
+        return room[skipped : skipped - LINE]
+
+    def _first_front(self, cells: Array, plan: Plan, state: State) -> Front:
+        """Make the table before the first step, which holds the related founders, each as a survivor."""
+        size = len(self.base_rows) + 1
+        places = np.arange(1, size)
+        layout = layouts.empty_layout(size, size, size)
+        layout.survivor[places], layout.source[2 * places], layout.weight[2 * places] = self.base_rows, places, 1.0
+        state.place[self.base_rows] = places
+        state.inbreeding[self.base_rows] = np.diag(self.lineage.base)[self.base_places] - 1
+        tiles = cells.reshape(self.height, self.width, TILE, TILE)
+        for place, relationships in enumerate((self.lineage.base[k] for k in self.base_places), start=1):
+            tiles[place // TILE, places // TILE, places % TILE, place % TILE] = relationships[self.base_places]
+        table = Table(cells, down=TILE_CELLS * self.width, along=TILE_CELLS)
+        return Front(table, layout, layouts.lay_out(0, layout, plan, state))
+
+    def _take_steps(self, plan: Plan, state: State) -> None:
         """Take every step that a killed run has not saved: small ones many to a call, large ones on all threads."""
-        steps, kept = len(self.sizes), self.space.kept
-        order, starts = bits.group_by(self.step, steps)
-        timetable = frontier.Timetable(self.sire, self.dam, self.last, order, starts)
-        widest = int(self.sizes.max())
-        tables = np.zeros((2, widest * widest))
-        state = _first_state(inbreeding, widest)
-        large_steps = np.r_[np.flatnonzero(self.sizes > _SMALL), steps]
-
-        now, size = 0, 1
-        if kept is not None and _is_whole(kept / _CHECKPOINT):
-            now, size = _restore(kept / _CHECKPOINT, tables, state)
+        kept, cells = self.space.kept, self._empty_cells()
+        if kept is not None and (saved := snapshots.restore(kept / _CHECKPOINT, cells, state)):
+            now, front = saved
+            notes.note(f"resuming: {now:,} generations of inbreeding are already done")
+        else:
+            now, front = 0, self._first_front(cells, plan, state)
+        large_steps = np.r_[np.flatnonzero(self.cells > _SMALL), self.steps]
         saved_at = time.monotonic()
-        while now < steps:
+        while now < self.steps:
             next_large = int(large_steps[np.searchsorted(large_steps, now)])
             if now < next_large:
-                stop = min(next_large, now + _SMALL_STEPS)
-                size = frontier.small_steps(now, stop, timetable, tables, size, state)
+                stop = min(next_large, int(np.searchsorted(self.work, self.work[now] + _SMALL_STEPS_NS)))
+                front = frontier.small_steps(now, stop, front, plan, state)
                 now = stop
             else:
-                step = frontier.admit(now, timetable, tables, size, state)
-                self._advance(step, timetable, state)
-                size = step.following.size
+                front = self._advance(now, front, plan, state)
                 now += 1
-            self.space.progress.report("frontier", now / steps)
+            self.space.progress.report("frontier", self.work[now] / self.work[-1])
             if kept is not None and time.monotonic() - saved_at > SAVE_EVERY:
-                _save(kept / _CHECKPOINT, now, size, tables, state)
+                snapshots.save(kept / _CHECKPOINT, now, front, state)
                 saved_at = time.monotonic()
 
-    def _advance(self, step: frontier.Step, timetable: frontier.Timetable, state: frontier.State) -> None:
-        """Fill the next table, a share of its rows on each thread."""
+    def _advance(self, now: int, front: Front, plan: Plan, state: State) -> Front:
+        """Take one step as `small_steps` does, on all threads. The first lays out the next table before it joins in."""
+        table, layout, following = front
+        frontier.record_matings(front, plan.lives, state)
+        threads = self.space.budget.threads
+        waiting = iter(_shrinking_spans(math.ceil(layout.stems / TILE), threads))
 
-        def fill(span: tuple[int, int]) -> None:
-            low, high = span
-            frontier.advance(low, high, step, timetable, state)
+        def work(thread: int) -> Layout | None:
+            next_layout = layouts.lay_out(now + 1, following, plan, state) if thread == 0 else None
+            for low, high in waiting:
+                panels.advance(low, high, table, layout, following)
+            return next_layout
 
-        rows = step.following.size
-        self.space.run("", fill, spans(rows, math.ceil(rows / self.space.budget.threads)))
+        results: list[Any] = []
+        self.space.run("", work, range(threads), results.append)
+        return Front(Table(table.cells, table.along, table.down), following, results[0])
 
-    def _put_back_known(self, inbreeding: Writable) -> None:
+    def _put_back_known(self, cross: Writable) -> None:
         """The table passes through every animal, but those that an update leaves alone keep their last digit."""
         lineage = self.lineage
         for low, high in self.space.spans(len(lineage)):
-            inbreeding[low:high] = np.where(lineage.wanted(low, high), inbreeding[low:high], lineage.known(low, high))
-
-
-def _first_state(inbreeding: Array, widest: int) -> frontier.State:
-    return frontier.State(
-        place=np.zeros(len(inbreeding), np.int32),
-        inbreeding=inbreeding,
-        members=np.zeros(widest, np.int32),
-        sources=np.zeros(widest, np.int64),
-        extra=np.zeros(widest),
-        sharing=np.zeros(2 * widest, np.int32),
-    )
-
-
-def _save(path: Path, now: int, size: int, tables: Array, state: frontier.State) -> None:
-    """Write a checkpoint under another name first, so that a kill leaves the one before."""
-    unfinished = path.with_suffix(".new.npz")
-    np.savez(unfinished, now=now, size=size, table=tables[now % 2, : size**2], **state._asdict())
-    unfinished.replace(path)
-
-
-def _is_whole(path: Path) -> bool:
-    """Tell whether there is a checkpoint that is undamaged and has every array of the state."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            names = {Path(name).stem for name in archive.namelist()}
-            return names.issuperset(frontier.State._fields) and archive.testzip() is None
-    except (FileNotFoundError, zipfile.BadZipFile):
-        return False
-
-
-def _restore(path: Path, tables: Array, state: frontier.State) -> tuple[int, int]:
-    """Take up the table that a killed run saved, and return its step and size."""
-    with np.load(path) as saved:
-        now, size = int(saved["now"]), int(saved["size"])
-        tables[now % 2, : size**2] = saved["table"]
-        for name, array in state._asdict().items():
-            array[...] = saved[name]
-    notes.note(f"resuming: {now:,} generations of inbreeding are already done")
-    return now, size
+            cross[low:high] = np.where(lineage.wanted(low, high), cross[low:high], lineage.known(low, high))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ainvstore.kernels.variance import Rules
+from ainvstore.kernels.variance import SELFED, Rules
 from ainvstore.workspace.vectors import Array, Vector
 
 
@@ -39,11 +39,16 @@ class Lineage:
         if self.update is None:
             return np.empty(0, np.bool_)
         wanted, _ = self.update
-        return wanted[low:high]
+        if self.rules is None:
+            return wanted[low:high]
+        # The methods return ½ A[sire, dam], which a known F gives only for an ordinary animal.
+        kind, number = self.rules_of(low, high)
+        has_rule: Array = (kind != SELFED) | (number != 0)
+        return wanted[low:high] | has_rule
 
     def known(self, low: int, high: int) -> Array:
         """Return F of the rows that need no computing, and 0 for the others, which stays if a parent is unknown."""
         if self.update is None:
             return np.zeros(high - low)
-        wanted, inbreeding = self.update
-        return np.where(wanted[low:high], 0.0, inbreeding[low:high])
+        _, inbreeding = self.update
+        return np.where(self.wanted(low, high), 0.0, inbreeding[low:high])

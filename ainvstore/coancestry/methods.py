@@ -1,16 +1,20 @@
 """Choosing a method, and turning its result into F and d."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import get_args
 
 import numpy as np
 
+from ainvstore import notes
 from ainvstore.coancestry.frontier import Frontier, least_cost
 from ainvstore.coancestry.lineage import Lineage
 from ainvstore.coancestry.waves import Waves
 from ainvstore.errors import ResourceError, UsageError
 from ainvstore.kernels import classic, variance
 from ainvstore.options import Method
+from ainvstore.spelling import option
+from ainvstore.workspace.budget import Budget, show_size
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, Vector, Writable, spans
 
@@ -18,6 +22,10 @@ from ainvstore.workspace.vectors import Array, Computed, Vector, Writable, spans
 _QUAAS_CELLS = 10**8
 _MEUWISSEN_LUO_ROWS = 4096
 _QUAAS_ROUNDING = 2.0**-49  # what the square roots can leave of an F of 0
+
+_QUICK_NS = 80.0  # for each animal; a frontier below this is taken at once, since the columns could save little
+_LONG_RUN_NS = 1e10  # a run from this cost on is worth a note, if a larger budget would make it _SEVERAL times as fast
+_SEVERAL = 3
 
 
 def check_method(method: str) -> None:
@@ -68,26 +76,39 @@ def _meuwissen_luo(lineage: Lineage, space: Workspace) -> Writable:
     return inbreeding
 
 
-def _frontier_below(cost: float, lineage: Lineage, space: Workspace) -> Frontier | None:
-    """Return the frontier's plan if it fits the budget and is cheaper than `cost`."""
-    if not Frontier.may_fit(lineage, space) or least_cost(lineage) >= cost:
-        return None
-    plan = Frontier(lineage, space)
-    return plan if plan.cost() < cost and plan.fits() else None
+def _advise_budget(frontier: Frontier, cost: float, space: Workspace) -> None:
+    """Say which budget would let the frontier replace a long run of this cost, if that is several times faster."""
+    if cost >= _SEVERAL * frontier.cost():
+        enough = option("memory", show_size(Budget.for_tables(frontier.needs())))
+        how = f"in a build with {enough}" if space.in_memory else f"with {enough}"
+        notes.note(
+            f"inbreeding would be about {cost / frontier.cost():.0f} times as fast {how}; "
+            f"the budget is {show_size(space.budget.total)}"
+        )
 
 
 def cheapest(lineage: Lineage, space: Workspace) -> Waves | Frontier:
     """Return the plan with the lower estimated cost among those that fit. The thread count plays no part."""
-    if lineage.rules is not None:  # the frontier knows only ordinary animals
-        return Waves(lineage, space)
+    plan_frontier = cache(lambda: Frontier(lineage, space))
+    may_fit, least = Frontier.may_fit(lineage, space), least_cost(lineage)
+
+    def frontier_is_below(cost: float) -> bool:
+        return may_fit and least < cost and plan_frontier().cost() < cost and plan_frontier().fits()
+
+    if lineage.update is None and frontier_is_below(_QUICK_NS * len(lineage)):
+        return plan_frontier()
     try:
         waves = Waves(lineage, space)
     except ResourceError:
-        frontier = _frontier_below(np.inf, lineage, space)
-        if frontier is None:
-            raise
-        return frontier
-    return _frontier_below(waves.cost(), lineage, space) or waves
+        if frontier_is_below(np.inf):
+            return plan_frontier()
+        raise
+    cost = waves.cost()
+    if frontier_is_below(cost):
+        return plan_frontier()
+    if cost >= max(_LONG_RUN_NS, _SEVERAL * least):
+        _advise_budget(plan_frontier(), cost, space)
+    return waves
 
 
 def _cross(lineage: Lineage, space: Workspace, method: str) -> Writable:

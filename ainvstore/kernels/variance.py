@@ -37,28 +37,34 @@ def mendelian_variances(sire: Array, dam: Array, inbreeding: Array) -> Array:
     return out
 
 
-@kernel
-def settle(first: int, sire: Array, dam: Array, cross: Array, rules: Rules, inbreeding: Array) -> Array:
-    """Set F and return d for the rows from `first`, given cross = ½ A[sire, dam] and the parents' F.
+@helper
+def by_rule(rules: Rules, i: int, sire: int, dam: int, cross: float, inbreeding: Array) -> tuple[float, float]:
+    """Return F and d of the row with rule i, given cross = ½ A[sire, dam] and the parents' F.
 
     Selfing k times takes F from c to 1 − (1 − c)/2ᵏ, and adds the difference to d.
     """
     kind, number = rules
+    f, d = cross, mendelian(inbreeding, sire, dam)
+    if len(kind):
+        x = number[i]
+        if kind[i] == GIVEN:
+            f, d = x - 1, x
+        elif kind[i] == MIXTURE:
+            rest = 1 + inbreeding[dam] if dam >= 0 else 0.0
+            own = x * x * (1 + inbreeding[sire]) + (1 - x) * (1 - x) * rest
+            f, d = own + 4 * x * (1 - x) * cross - 1, 0.0
+        elif kind[i] == GAMETE:
+            f, d = 0.0, 2 * x * (1 - x) * (1 - 2 * cross)
+        elif x > 0:  # SELFED
+            gain = (1 - f) * (1 - 0.5**x)
+            f, d = f + gain, d + gain
+    return f, d
+
+
+@kernel
+def settle(first: int, sire: Array, dam: Array, cross: Array, rules: Rules, inbreeding: Array) -> Array:
+    """Set F and return d for the rows from `first`, each by its rule."""
     variance = np.empty(len(sire))
     for i in range(len(sire)):
-        f, d = cross[i], mendelian(inbreeding, sire[i], dam[i])
-        if len(kind):
-            x = number[i]
-            if kind[i] == GIVEN:
-                f, d = x - 1, x
-            elif kind[i] == MIXTURE:
-                rest = 1 + inbreeding[dam[i]] if dam[i] >= 0 else 0.0
-                own = x * x * (1 + inbreeding[sire[i]]) + (1 - x) * (1 - x) * rest
-                f, d = own + 4 * x * (1 - x) * cross[i] - 1, 0.0
-            elif kind[i] == GAMETE:
-                f, d = 0.0, 2 * x * (1 - x) * (1 - 2 * cross[i])
-            elif x > 0:  # SELFED
-                gain = (1 - f) * (1 - 0.5**x)
-                f, d = f + gain, d + gain
-        inbreeding[first + i], variance[i] = f, d
+        inbreeding[first + i], variance[i] = by_rule(rules, i, sire[i], dam[i], cross[i], inbreeding)
     return variance

@@ -20,7 +20,7 @@ TRAP = """
 import importlib, os, resource, signal, sys
 from ainvstore import cli
 from ainvstore.coancestry import frontier
-frontier.SAVE_EVERY = 0
+frontier.SAVE_EVERY = frontier._SMALL = 0
 where, calls, action = sys.argv[1:4]
 module, *owners, name = where.split(":")
 owner = importlib.import_module("ainvstore." + module)

@@ -6,6 +6,14 @@ import pytest
 from definitions import assert_additive, assert_close, random_parents, rows_of, table, tabular, write_csv
 
 import ainvstore
+from ainvstore.coancestry import methods
+from ainvstore.coancestry.frontier import Frontier
+from ainvstore.coancestry.waves import Waves
+
+
+@pytest.fixture(params=[Waves, Frontier])
+def plan(request, monkeypatch):
+    monkeypatch.setattr(methods, "cheapest", request.param)
 
 
 @pytest.fixture(params=["memory", "store"])
@@ -77,7 +85,7 @@ def test_groups_by_birth_year(make):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_metafounders(make, seed):
+def test_metafounders(make, plan, seed):
     (sire, dam), gamma = with_base(seed, 3), covariance(seed, 3)
     columns = {name: values[:2:-1] for name, values in table(sire, dam).items()}
     result = make(columns, metafounders=(["a0", "a1", "a2"], gamma))
@@ -85,7 +93,7 @@ def test_metafounders(make, seed):
     assert_close(ainvstore.group_contributions(result), quaas_augmented(sire, dam, 3)[1][rows_of(result.ids)])
 
 
-def test_one_metafounder_is_every_unknown_parent(make):
+def test_one_metafounder_is_every_unknown_parent(make, plan):
     sire, dam = random_parents(4, 30)
     result = make(table(sire, dam, 1), metafounders=(["base"], [[0.4]]))
     rows = rows_of(result.ids[1:])
@@ -101,7 +109,7 @@ def test_gamma_of_zero_gives_the_usual_results(make):
 
 
 @pytest.mark.parametrize("size", [3, 70])
-def test_related_founders(make, size):
+def test_related_founders(make, plan, size):
     sire, dam = random_parents(2, size + 30, window=100)
     sire[:size] = dam[:size] = -1
     base = covariance(0, size) + 0.6 * np.eye(size)
@@ -133,14 +141,14 @@ def doubtful(seed, sire):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_uncertain_paternity(make, seed):
+def test_uncertain_paternity(make, plan, seed):
     sire, dam = random_parents(seed, 45)
     candidates, paternity = doubtful(seed, sire)
     check(make(table(sire, dam, seed or None), paternity=paternity), tabular(sire, dam, candidates=candidates))
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_generations_of_selfing_equal_selfed_rows(make, seed):
+def test_generations_of_selfing_equal_selfed_rows(make, plan, seed):
     sire, dam = random_parents(seed, 30)
     cycles = np.random.default_rng(seed).integers(0, 3, 30)
     long_sire, long_dam, last = [], [], {-1: -1}
@@ -154,7 +162,7 @@ def test_generations_of_selfing_equal_selfed_rows(make, seed):
     )
 
 
-def test_variants_together_and_pruned(make):
+def test_variants_together_and_pruned(make, plan):
     sire, dam = random_parents(7, 45)
     (candidates, paternity), base, cycles = doubtful(7, sire), covariance(1, 3) + np.eye(3) / 2, np.arange(45) // 40
     options = {"paternity": paternity, "founders": (["a0", "a1", "a2"], base), "selfing": "cycles"}
