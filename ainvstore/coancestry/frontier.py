@@ -29,12 +29,13 @@ SAVE_EVERY = 20.0  # seconds between saves of the table
 
 # The estimate of the cost, in nanoseconds.
 _CELL_NS = 0.55  # one cell of a pass
+_LARGE_CELL_NS = 0.85  # in a pass of more than _LARGE cells, whose panels leave the processor's cache
+_LARGE = 1 << 25
 _PLACE_NS = 60.0  # laying out one place
 _ANIMAL_NS = 15.0
 _LEAST_SHARE = 0.25  # of the square of a generation's parents, that litters and ranks are taken to leave as cells
 
 _CELL_BYTES = 8
-_PAGE_CELLS = 512
 _ARRAYS = 5  # of 32 bits for each animal
 _ANIMAL_BYTES = 4 * _ARRAYS
 _ROW_BYTES = 8  # in a cohort
@@ -116,8 +117,9 @@ class Frontier:
         #: The table's size in tiles. Its two sides take turns to hold the rows, and an odd width spreads the tiles
         #: of a column over the processor's cache.
         self.height, self.width = int(rows[::2].max()), int(rows[1::2].max(initial=rows[0])) | 1
+        cell_ns = np.where(self.cells > _LARGE, _LARGE_CELL_NS, _CELL_NS)
         #: The nanoseconds before each step, and last their total.
-        self.work = np.r_[0, np.cumsum(_CELL_NS * self.cells + _PLACE_NS * places.sum(axis=1))]
+        self.work = np.r_[0, np.cumsum(cell_ns * self.cells + _PLACE_NS * places.sum(axis=1))]
 
     @staticmethod
     def may_fit(lineage: Lineage, space: Workspace) -> bool:
@@ -154,14 +156,14 @@ class Frontier:
 
     def _empty_cells(self) -> Array:
         """Return zeros that start on a cache line. All threads claim their pages, which one pass would do alone."""
-        room = np.zeros(TILE_CELLS * self.height * self.width + LINE)
+        room = np.empty(TILE_CELLS * self.height * self.width + LINE)
 
-        def touch(span: tuple[int, int]) -> None:
+        def clear(span: tuple[int, int]) -> None:
             low, high = span
-            room[low:high:_PAGE_CELLS] = 0.0
+            room[low:high] = 0.0
 
-        if len(room) > _SMALL:
-            self.space.run("", touch, spans(len(room), math.ceil(len(room) / self.space.budget.threads)))
+        share = math.ceil(len(room) / self.space.budget.threads)
+        self.space.run("", clear, spans(len(room), max(share, _SMALL)))
         skipped = -(room.ctypes.data // _CELL_BYTES) % LINE
         return room[skipped : skipped - LINE]
 
@@ -198,7 +200,7 @@ class Frontier:
             else:
                 front = self._advance(now, front, plan, state)
                 now += 1
-            self.space.progress.report("frontier", self.work[now] / self.work[-1])
+            self.space.progress.report("frontier", float(self.work[now] / self.work[-1]))
             if kept is not None and time.monotonic() - saved_at > SAVE_EVERY:
                 snapshots.save(kept / _CHECKPOINT, now, front, state)
                 saved_at = time.monotonic()

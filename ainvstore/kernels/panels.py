@@ -16,7 +16,7 @@ import numpy as np
 
 from ainvstore.kernels.jit import Array, bare, helper, kernel, phase, steps, twin
 from ainvstore.kernels.layouts import NOBODY, Layout
-from ainvstore.kernels.machine import WIDTH, get, prefetch, put
+from ainvstore.kernels.machine import WIDTH, get, prefetch, put, wide
 from ainvstore.kernels.tiles import LINE, TILE, TILE_CELLS, cells_to_line, mix_lanes, mix_transposed
 
 _TILE_BITS = TILE.bit_length() - 1
@@ -40,20 +40,27 @@ def cell_at(table: Table, row: int, column: int) -> int:
 
 @helper
 def _fetch(table: Table, panel: int, line: int) -> None:
-    """Start loading a cache line of a panel. Each half of a pass asks for half of the next, to keep memory busy."""
+    """Start loading WIDTH cache lines of a panel. Both halves of a pass fetch the next one, to keep memory busy."""
     tile, cell = (line * LINE) >> (2 * _TILE_BITS), (line * LINE) & (TILE_CELLS - 1)
-    prefetch(table.cells, panel * table.down + tile * table.along + cell)
+    for k in range(WIDTH):
+        prefetch(table.cells, panel * table.down + tile * table.along + cell + k * LINE)
+
+
+@helper
+def _whole_vectors(places: int) -> int:
+    return (places + WIDTH - 1) // WIDTH * WIDTH
 
 
 @phase
-def _finish_rows(panel: int, table: Table, layout: Layout, rows: Array) -> None:
-    """Set `rows` to a panel of H Pᵀ, one column after another."""
-    source, weight = layout.source, layout.weight
-    for q in range(layout.stems):
-        paternal = cell_at(table, panel * TILE, get(source, 2 * q))
-        maternal = cell_at(table, panel * TILE, get(source, 2 * q + 1))
-        mix_lanes(rows, q * TILE, table.cells, get(weight, 2 * q), paternal, get(weight, 2 * q + 1), maternal)
-        _fetch(table, panel + 1, q)
+def _finish_rows(panel: int, table: Table, offset: Array, weight: Array, rows: Array) -> None:
+    """Set `rows` to a panel of H Pᵀ, one column after another. `offset` is where each link's source is in a panel."""
+    cells, start = table.cells, panel * table.down
+    for first in range(0, len(offset) // 2, WIDTH):
+        for k in range(WIDTH):
+            q = first + k
+            paternal, maternal = start + get(offset, 2 * q), start + get(offset, 2 * q + 1)
+            mix_lanes(rows, q * TILE, cells, get(weight, 2 * q), paternal, get(weight, 2 * q + 1), maternal)
+        _fetch(table, panel + 1, first)
 
 
 @phase
@@ -79,8 +86,17 @@ def _start_columns(panel: int, table: Table, rows: Array, source: Array, weight:
     for q in range(0, len(source) // 2, WIDTH):
         to = panel * table.down + (q >> _TILE_BITS) * table.along + (q & (TILE - 1))
         mix_transposed(table.cells, to, rows, source, weight, q)
-        for line in range(WIDTH):
-            _fetch(table, panel + 1, fetched + q + line)
+        _fetch(table, panel + 1, fetched + q)
+
+
+@kernel
+def _first_links(layout: Layout, places: int) -> tuple[Array, Array]:
+    """Return the sources and weights of the first places, filled up with the unknown parent to whole vectors."""
+    source, weight = np.zeros(2 * _whole_vectors(places), np.int32), np.zeros(2 * _whole_vectors(places))
+    for link in range(2 * places):
+        put(source, link, get(layout.source, link))
+        put(weight, link, get(layout.weight, link))
+    return source, weight
 
 
 def _advance_at_once(low: int, high: int, table: Table, layout: Layout, following: Layout) -> None:
@@ -110,14 +126,15 @@ def _advance_at_once(low: int, high: int, table: Table, layout: Layout, followin
 @kernel
 def advance(low: int, high: int, table: Table, layout: Layout, following: Layout) -> None:
     """Pass over panels `low` to `high` − 1 of the table of `layout`."""
-    room = np.empty(layout.stems * TILE + LINE)
+    source, weight = _first_links(layout, layout.stems)
+    next_source, next_weight = _first_links(following, following.rows)
+    offset = np.empty(len(source), np.int64)
+    for link in range(len(source)):
+        put(offset, link, cell_at(table, wide(0), get(source, link)))
+    columns = len(source) // 2
+    room = np.empty(columns * TILE + LINE)
     rows = room[cells_to_line(room) :]
-    # The following stems and twigs, filled up with the unknown parent to a whole number of vectors.
-    links = 2 * WIDTH * ((following.rows + WIDTH - 1) // WIDTH)
-    source, weight = np.zeros(links, np.int32), np.zeros(links)
-    for link in range(2 * following.rows):
-        source[link], weight[link] = following.source[link], following.weight[link]
     for panel in range(low, high):
-        _finish_rows(panel, table, layout, rows)
+        _finish_rows(panel, table, offset, weight, rows)
         _add_variances(panel, layout, rows)
-        _start_columns(panel, table, rows, source, weight, layout.stems)
+        _start_columns(panel, table, rows, next_source, next_weight, columns)
