@@ -44,6 +44,7 @@ VARIANTS = [
         ),
         is_base_population=True,
         leaves_a_plain=True,
+        can_be_updated=True,
     ),
     VariantEntry(
         name="paternity",
@@ -56,6 +57,7 @@ VARIANTS = [
         code="ainvstore.variants.metafounders:Metafounders",
         options=(Option("metafounders", Kind.MATRIX, "FILE", "The metafounders' matrix, Gamma."),),
         is_base_population=True,
+        can_be_updated=True,
     ),
     VariantEntry(
         name="founders",

@@ -122,13 +122,15 @@ class Entry:
 
 @dataclass(frozen=True, kw_only=True)
 class VariantEntry(Entry):
-    """A variant of A. Its class derives from `variants.hooks.Variant`. An update asks for a rebuild."""
+    """A variant of A. Its class derives from `variants.hooks.Variant`."""
 
     tables: tuple[Table, ...] = ()
     #: It says what stands behind the founders, which only one variant can do.
     is_base_population: bool = False
     #: F and A among the animals are the plain ones, so the other effects are defined with it.
     leaves_a_plain: bool = False
+    #: An update takes the class's steps for updates. Otherwise, or if a store has its columns, it asks for a rebuild.
+    can_be_updated: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

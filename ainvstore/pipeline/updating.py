@@ -10,8 +10,6 @@ import numpy as np
 from ainvstore import catalogue, notes
 from ainvstore._version import __version__
 from ainvstore.catalogue import ADDITIVE
-from ainvstore.coancestry.lineage import Lineage
-from ainvstore.coancestry.methods import solve
 from ainvstore.effects import making
 from ainvstore.effects.additive import check_invertible
 from ainvstore.effects.assembler import Earlier
@@ -40,10 +38,11 @@ from ainvstore.tables.opening import open_source
 from ainvstore.updating.merging import merge, with_stale_descendants
 from ainvstore.updating.stored_options import with_stored_options
 from ainvstore.variants import applying
+from ainvstore.variants.hooks import STORED_ROW
 from ainvstore.wording import count
 from ainvstore.workspace.progress import Progress
 from ainvstore.workspace.space import Workspace, temporary
-from ainvstore.workspace.vectors import Computed, Vector, chunks, joined
+from ainvstore.workspace.vectors import Computed, Vector, joined
 
 _ANIMAL_BYTES = 300  # with this much room for each animal, an update needs no scratch files
 _ID_COPIES = 3
@@ -77,7 +76,8 @@ def _refuse_what_needs_a_rebuild(reader: Reader, options: ReadOptions) -> None:
         raise UsageError(f"an update cannot apply {option(beyond[0])}; a rebuild is needed")
     validate(options)
     carried = [ADDITIVE, *(entry.name for entry in catalogue.EFFECTS if entry.can_be_updated)]
-    blocking = [*applying.names_in(reader.coded()), *(name for name in reader.effects if name not in carried)]
+    blocking = applying.names_that_need_a_rebuild(reader.coded())
+    blocking += [name for name in reader.effects if name not in carried]
     if blocking:
         raise StoreError(
             f"{reader.path} has {', '.join(blocking)}, which an update cannot carry along: a rebuild is needed. "
@@ -91,11 +91,14 @@ def _changes_read_already(source: Coded | PathName, options: ReadOptions, space:
         given = steps.adapt(given, options, space)
         changes = given.with_columns(**{name: space.copy(vector) for name, vector in given.columns.items()})
     if applying.names_in(changes):
-        raise UsageError(f"an update cannot bring in {', '.join(applying.names_in(changes))}; a rebuild is needed")
+        raise UsageError(
+            f"an update cannot bring in {', '.join(applying.names_in(changes))}; a rebuild is needed. "
+            "If the store has the same, give the changes as a plain pedigree, and the store's own options are applied."
+        )
     if "line" not in changes.columns:  # a store does not say which founders had no row, so none counts as one
         rows = np.arange(1, len(changes) + 1)
         has_a_parent = np.maximum(changes["sire"][:], changes["dam"][:]) >= 0
-        changes = changes.with_columns(line=np.where(has_a_parent, rows, 0))
+        changes = replace(changes.with_columns(line=np.where(has_a_parent, rows, 0)), unit=STORED_ROW)
     return replace(changes, origin=Origin(changes.origin.files))
 
 
@@ -113,7 +116,8 @@ def _read_changes(request: Request, old: Coded, space: Workspace) -> tuple[Coded
 
 
 def _count_stale(coded: Coded, space: Workspace) -> int:
-    return sum(int(np.count_nonzero(part)) for _, part in chunks(coded["stale"], space.chunk))
+    animals = space.spans(len(coded), coded.structure.first_animal)
+    return sum(int(np.count_nonzero(coded["stale"][low:high])) for low, high in animals)
 
 
 def _with_all_stale_if_need_be(coded: Coded, reader: Reader) -> Coded:
@@ -125,13 +129,17 @@ def _with_all_stale_if_need_be(coded: Coded, reader: Reader) -> Coded:
 
 def _plan_update(request: Request, reader: Reader, space: Workspace) -> _Plan:
     old, before = reader.coded(space), reader.provenance
+    variants = applying.variants_of_update(old, before)
+    for variant in variants:
+        old = variant.recall(old, before, space)
     with notes.record() as said:
         changes, digest = _read_changes(request, old, space)
         width = max(old["id"].dtype.itemsize, changes["id"].dtype.itemsize)
         roomy = (_ANIMAL_BYTES + _ID_COPIES * width) * (len(old) + len(changes)) < space.budget.tables
         space.in_memory = roomy and space.client is None and len(reader.effects) == 1
         old = old.with_columns(inbreeding=reader.column("inbreeding"))
-        merged = merge(old, changes, space, break_loops=request.options.get("break_loops", False), force=request.force)
+        break_loops = request.options.get("break_loops", False)
+        merged = merge(old, changes, variants, space, break_loops=break_loops, force=request.force)
     coded = _with_all_stale_if_need_be(merged.coded, reader)
     report = {"source": Path(changes.name).name, "added": merged.added, "corrected": merged.corrected}
     report |= {"recomputed": _count_stale(coded, space), "corrections": merged.corrections}
@@ -139,7 +147,7 @@ def _plan_update(request: Request, reader: Reader, space: Workspace) -> _Plan:
         notes.note(line)
     notes.note(
         f"{count(merged.added, 'animal')} added, {merged.corrected:,} with corrected parents; "
-        f"inbreeding is computed for {report['recomputed']:,} of {len(coded):,}"
+        f"inbreeding is computed for {report['recomputed']:,} of {len(coded) - coded.structure.first_animal:,}"
     )
     warnings = [(level, text) for level, text in said if level == "warning"]
     del warnings[max(provenance.MOST_NOTES - len(before["notes"]), 0) :]
@@ -182,9 +190,7 @@ def _plan(request: Request, reader: Reader, space: Workspace) -> _Plan:
 def _inbreeding(plan: _Plan, reader: Reader, space: Workspace) -> tuple[Vector, Vector]:
     coded = plan.coded
     known = space.copy(coded["inbreeding"], of=6)
-    inbreeding, mendelian = solve(
-        Lineage(coded["sire"], coded["dam"], coded["generation"], update=(coded["stale"], known)), space
-    )
+    inbreeding, mendelian = applying.inbreeding_and_variance(coded, space, update=(coded["stale"], known))
     if plan.only_added:
         size, computed = reader.rows, mendelian
         added = Computed(len(coded) - size, computed.dtype, lambda low, high: computed[size + low : size + high])

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ainvstore.kernels import bits
-from ainvstore.pedigree.undoing import Undo
+from ainvstore.pedigree.undoing import FormerGroups, Undo
 from ainvstore.store import rules
-from ainvstore.store.datasets import StoredVector, damaged, reading
+from ainvstore.store.datasets import damaged, reading
 from ainvstore.store.reader import Reader
 from ainvstore.store.writer import Writer
-from ainvstore.workspace.vectors import chunks
+from ainvstore.workspace.vectors import Vector, chunks, joined
 
 _CHUNK = 1 << 18  # rows
 
@@ -27,14 +27,30 @@ def write_undo(writer: Writer, undo: Undo | None, update: int) -> None:
         writer.vector(f"undo/{name}", values)
     if undo.former_row is not None:
         writer.vector("undo/former_row", undo.former_row)
+    if undo.groups is not None:
+        group.attrs["groups"] = np.int64(undo.groups.size)
+        writer.vector("undo/removed_row", undo.groups.removed_rows.astype(np.int32))
+        writer.vector("undo/removed_id", undo.groups.removed_ids)
 
 
-def _has_each_row_once(former_row: StoredVector, rows: int) -> bool:
+def _has_each_row_once(former_row: Vector, rows: int) -> bool:
     seen, total = bits.empty_set(rows), 0
     for _, part in chunks(former_row, _CHUNK):
         bits.add_all(seen, part[part >= 0])
         total += int(np.count_nonzero(part >= 0))
     return total == rows == int(bits.ranks(seen)[-1])
+
+
+def _read_groups(reader: Reader, rows: int) -> FormerGroups | None:
+    with reading(reader.path, "/undo"):
+        attributes = reader.file["undo"].attrs
+        if "groups" not in attributes:
+            return None
+        size = int(attributes["groups"])
+        if not 0 <= size <= rows or "former_row" not in reader.file["undo"]:
+            raise damaged(reader.path, "/undo does not fit the pedigree")
+    removed = reader.vector("undo/removed_row", rules.row_among(size))[:]
+    return FormerGroups(size, removed, reader.vector("undo/removed_id", rules.LABEL, len(removed))[:])
 
 
 def read_undo(reader: Reader) -> Undo | None:
@@ -44,7 +60,9 @@ def read_undo(reader: Reader) -> Undo | None:
         if group is None or group.attrs["update"] != len(reader.provenance.get("updates", ())):
             return None
         rows, parents_added, present = int(group.attrs["rows"]), int(group.attrs["parents_added"]), set(group)
-    if not 0 < rows <= reader.rows or ("birth" in present and "birth" not in reader.coded().columns):
+    groups = _read_groups(reader, rows)
+    removed = np.empty(0, np.int32) if groups is None else groups.removed_rows
+    if not 0 < rows <= reader.rows + len(removed) or ("birth" in present and "birth" not in reader.coded().columns):
         raise damaged(reader.path, "/undo does not fit the pedigree")
     changed = reader.vector("undo/changed", rules.row_among(rows))[:]
     kinds = dict.fromkeys(("sire", "dam"), rules.row_among(rows, lowest=-1))
@@ -54,6 +72,6 @@ def read_undo(reader: Reader) -> Undo | None:
     former_row = None
     if "former_row" in present:
         former_row = reader.vector("undo/former_row", rules.row_among(rows, lowest=-1), reader.rows)
-        if not _has_each_row_once(former_row, rows):
+        if not _has_each_row_once(joined(former_row, removed), rows):
             raise damaged(reader.path, f"/undo/former_row must have each of {rows:,} rows once")
-    return Undo(rows, parents_added, changed, former, former_row)
+    return Undo(rows, parents_added, changed, former, former_row, groups)

@@ -148,8 +148,9 @@ class Writer:
         columns.update(zip(schema.RESULTS, (inbreeding, mendelian), strict=True))
         for name, vector in columns.items():
             self.vector(f"pedigree/{name}", vector)
-        if "structure" not in self.file:
-            schema.write_structure(self.file, coded.structure)
+        if "structure" in self.file:  # an update may have filled in settings that an older release did not keep
+            del self.file["structure"]
+        schema.write_structure(self.file, coded.structure)
 
     @contextmanager
     def effect(

@@ -1,5 +1,6 @@
 """New and corrected rows, merged into a parents-first pedigree."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,12 +9,14 @@ from ainvstore.errors import DataError
 from ainvstore.kernels import keys
 from ainvstore.kernels import order as kernels
 from ainvstore.pedigree import labels
-from ainvstore.pedigree.coded import Coded, follow, followed, keep_rows, refuse_too_many
+from ainvstore.pedigree.coded import PARENTS, Coded, follow, followed, keep_rows, refuse_too_many
 from ainvstore.pedigree.ordering import order, without_loops
 from ainvstore.pedigree.problems import Findings
-from ainvstore.pedigree.undoing import Undo
+from ainvstore.pedigree.structure import Structure
+from ainvstore.pedigree.undoing import FormerGroups, Undo
 from ainvstore.reading.evidence import false_animals, odd_ids
-from ainvstore.updating.plausibility import refuse_what_is_no_pedigree
+from ainvstore.updating.plausibility import refuse_what_is_no_pedigree, warn_of_names_like_the_base
+from ainvstore.variants.hooks import Arrivals, Variant
 from ainvstore.workspace.budget import MOST_ANIMAL_BYTES
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, Vector, chunks, joined, take
@@ -79,9 +82,17 @@ def _new_labels(changes: Coded, fresh: Array, space: Workspace) -> Vector:
     )
 
 
-def _merged_rows(old: Coded, changes: Coded, space: Workspace) -> Array:
-    """Return the row that each row of `changes` has in the store, or will have after the store's last."""
+def _screened(old: Coded, changes: Coded, variants: Sequence[Variant], space: Workspace) -> tuple[Coded, Array]:
+    """Return the changes as the store's variants take them, and the row of each in the store, or −1."""
     rows = old.find(changes["id"], space, by_value=True)
+    for variant in variants:
+        changes = variant.screen(changes.with_columns(stored_row=rows), old, rows, space)
+        rows = np.array(changes["stored_row"][:])
+    return changes.with_columns(stored_row=None), rows
+
+
+def _merged_rows(old: Coded, changes: Coded, rows: Array) -> Array:
+    """Give the rows that the store lacks, which are −1 in `rows`, their places after the store's last."""
     size = len(old) + int(np.count_nonzero(rows < 0))
     refuse_too_many(size, changes.name)
     rows[rows < 0] = np.arange(len(old), size)
@@ -113,7 +124,14 @@ def _appended(old: Coded, changes: Coded, rows: Array, space: Workspace) -> Code
     return replace(old, columns=columns, name=changes.name, unit=changes.unit)
 
 
-def _correct(merged: Coded, changes: Coded, rows: Array, overwriting: Array, space: Workspace) -> _Corrections:
+def _as_given(parents: Array, filled_in: Array) -> Array:
+    """Return parents with −1 for those that only stand for an unknown one."""
+    return np.where(np.isin(parents, filled_in), np.int32(-1), parents)
+
+
+def _correct(
+    merged: Coded, changes: Coded, rows: Array, overwriting: Array, filled_in: Array, space: Workspace
+) -> _Corrections:
     """Write the rows flagged in `overwriting` over the old ones. A birth that is not given stays."""
     made = _Corrections(np.zeros(len(merged), np.bool_))
     stale = np.asarray(merged["stale"])
@@ -122,13 +140,14 @@ def _correct(merged: Coded, changes: Coded, rows: Array, overwriting: Array, spa
         places = rows[low:high][chosen]
         for role in ("sire", "dam"):
             table = np.asarray(merged[role])
-            now = follow(changes[role][low:high][chosen], rows)
-            differ = np.flatnonzero(table[places] != now)
+            before = _as_given(table[places], filled_in)
+            now = _as_given(follow(changes[role][low:high][chosen], rows), filled_in)
+            differ = np.flatnonzero(before != now)
             for k in differ[: _LISTED - len(made.words)]:
-                was, becomes = merged.label(table[places[k]]), merged.label(now[k])
+                was, becomes = merged.label(before[k]), merged.label(now[k])
                 made.words.append(f"{changes.describe(low + chosen[k])}: {role} {was} is now {becomes}")
             made.count += int(np.count_nonzero(~stale[places[differ]]))
-            table[places] = now
+            table[places[differ]] = now[differ]
             stale[places[differ]] = made.changed[places[differ]] = True
         if "birth" in changes.columns:
             table = np.asarray(merged["birth"])
@@ -156,26 +175,36 @@ def with_stale_descendants(coded: Coded, space: Workspace) -> Coded:
     return coded.with_columns(stale=stale)
 
 
-def _ordered(merged: Coded, old_rows: int, space: Workspace, findings: Findings) -> tuple[Coded, Vector | None]:
-    """Put parents first again. If that moves any row, also return each row's former one, or −1."""
+def _places(size: int, old_rows: int) -> Vector:
+    """Return each row's place in the store, from 1. A new row has 0, like any that is appended later."""
 
-    def former(low: int, high: int) -> Array:
-        rows = np.arange(low, high, dtype=np.int32)
-        return np.where(rows < old_rows, rows, np.int32(-1))
+    def make(low: int, high: int) -> Array:
+        places = np.arange(low + 1, high + 1, dtype=np.int32)
+        return np.where(places <= old_rows, places, np.int32(0))
 
-    unmoved = Computed(len(merged), np.dtype(np.int32), former)
-    ordered = order(merged.with_columns(generation=None, former_row=unmoved), space, findings)
-    former_row = None if ordered["former_row"] is unmoved else ordered["former_row"]
-    return ordered.with_columns(former_row=None), former_row
+    return Computed(size, np.dtype(np.int32), make)
+
+
+def _admitted(
+    merged: Coded, arrivals: Arrivals, variants: Sequence[Variant], filled_in: Array, space: Workspace
+) -> Coded:
+    for role in PARENTS:
+        table = np.asarray(merged[role])
+        table[arrivals.rows] = _as_given(table[arrivals.rows], filled_in)
+    for variant in variants:
+        merged = variant.admit(merged, arrivals, space)
+    return merged
 
 
 def _discuss_added(changes: Coded, old: Coded, flags: Array, space: Workspace, findings: Findings) -> None:
     """Say which parents have no row in either pedigree; the reader's own check looks at the first rows."""
     if flags.any():
         front = np.flatnonzero(flags)
-        moved = replace(keep_rows(changes, np.zeros(len(changes), bool), space, front), added=len(front))
+        moved = keep_rows(changes, np.zeros(len(changes), bool), space, front)
+        moved = replace(moved, added=len(front), structure=Structure())
         false_animals.warn_of_codes_by_name(moved, space, findings)
         odd_ids.discuss_added_parents(moved, old, space, findings)
+        warn_of_names_like_the_base(moved, old, space)
 
 
 def _require_room(old: Coded, changes: Coded, space: Workspace) -> None:
@@ -197,39 +226,66 @@ def _count_new_generations(merged: Coded, old_rows: int, space: Workspace) -> No
         kernels.generations_in_order(low, merged["sire"][low:high], merged["dam"][low:high], generation)
 
 
-def _undo(old: Coded, changed: Array, former_row: Vector | None, space: Workspace) -> Undo:
+def _former_groups(old: Coded, merged: Coded) -> FormerGroups | None:
+    before, after = (coded["id"][: coded.structure.groups] for coded in (old, merged))
+    if np.array_equal(before, after):
+        return None
+    removed = np.flatnonzero(~np.isin(before, after))
+    return FormerGroups(len(before), removed, before[removed])
+
+
+def _undo(old: Coded, merged: Coded, changed: Array, places: Vector | None, space: Workspace) -> Undo:
+    """`places` are the merged rows' `_places`, if any has moved."""
     names = sorted(old.columns.keys() & {"sire", "dam", "birth"})
     former = {name: take(old[name], changed, space.chunk) for name in names}
-    return Undo(len(old), old.added, changed, former, former_row)
+    if places is None:
+        return Undo(len(old), old.added, changed, former, None)
+    former_row = Computed(len(places), places.dtype, lambda low, high: places[low:high] - 1)
+    return Undo(len(old), old.added, changed, former, former_row, _former_groups(old, merged))
 
 
-def merge(old: Coded, changes: Coded, space: Workspace, *, break_loops: bool, force: bool) -> Merged:
+def merge(
+    old: Coded, changes: Coded, variants: Sequence[Variant], space: Workspace, *, break_loops: bool, force: bool
+) -> Merged:
     """`changes` is parents-first too. Its new animals follow the old ones, and its other rows replace theirs.
 
-    Any further column of `old` is carried along, with zeros for the new animals.
+    `variants` are those that join the update. Any further column of `old` is carried along, with zeros for the new
+    animals.
     """
     _require_room(old, changes, space)
     findings = Findings()
-    rows = _merged_rows(old, changes, space)
+    changes, rows = _screened(old, changes, variants, space)
+    rows = _merged_rows(old, changes, rows)
     listed = np.concatenate([part > 0 for _, part in chunks(changes["line"], space.chunk)])
     if not force:
         refuse_what_is_no_pedigree(old, changes, rows, listed, space)
-    unlisted_parents = (rows >= len(old)) & ~listed
+    is_new_animal = rows >= len(old)
+    is_new_animal[: changes.structure.first_animal] = False
+    unlisted_parents = is_new_animal & ~listed
     _discuss_added(changes, old, unlisted_parents, space, findings)
     merged = replace(_appended(old, changes, rows, space), added=old.added + int(np.count_nonzero(unlisted_parents)))
 
-    made = _correct(merged, changes, rows, listed & (rows < len(old)), space)
-    former_row = None
+    filled_in = np.array([row for variant in variants for row in variant.filled_in(old)], np.int32)
+    made = _correct(merged, changes, rows, listed & (rows < len(old)), filled_in, space)
     if made.count:
         merged = _with_lines(merged, changes, rows, space)
         if break_loops:
             merged = _broken(merged, made, space, findings)
-        merged, former_row = _ordered(merged, len(old), space, findings)
-        merged = with_stale_descendants(merged, space)
+    changed = np.flatnonzero(made.changed[: len(old)])
+
+    unmoved = _places(len(merged), len(old))
+    merged = merged.with_columns(place=unmoved)
+    if variants:
+        animals = np.r_[changed[changed >= old.structure.first_animal], rows[is_new_animal]]
+        arrivals = Arrivals(animals, rows[: changes.structure.first_animal], has_corrections=len(changed) > 0)
+        merged = _admitted(merged, arrivals, variants, filled_in, space)
+    if len(changed) or merged["place"] is not unmoved:
+        merged = with_stale_descendants(order(merged.with_columns(generation=None), space, findings), space)
     else:
         _count_new_generations(merged, len(old), space)
 
-    changed = np.flatnonzero(made.changed[: len(old)])
-    only_added = not len(changed) and ("birth" in old.columns) == ("birth" in merged.columns)
-    undo = _undo(old, changed, former_row, space)
-    return Merged(merged, len(merged) - len(old), made.count, made.words, only_added, undo)
+    places = None if merged["place"] is unmoved else merged["place"]
+    only_added = not len(changed) and places is None and ("birth" in old.columns) == ("birth" in merged.columns)
+    undo = _undo(old, merged, changed, places, space)
+    added = int(np.count_nonzero(is_new_animal))
+    return Merged(merged.with_columns(place=None), added, made.count, made.words, only_added, undo)

@@ -20,12 +20,16 @@ _FEW = 5  # animals, of which fewer prove nothing
 _MANY = 20  # animals that it takes to doubt a file whose header says sire and dam
 _SAMPLE = 1 << 16  # rows from which a file is judged
 _ODD_SHARE = 0.1  # of unlikely parents; real corrections bring a few
+_NAMED = 5  # IDs in a message
 _SEX_CODES = (re.compile(rb"(?i)m|male"), re.compile(rb"(?i)f|w|female"))
 
 
 @dataclass
 class _Sample:
-    """Some listed rows of the file. Parents are (rows, 2) arrays, and rows are those of the merged pedigree."""
+    """Some listed rows of the file. Parents are (rows, 2) arrays, and rows are those of the merged pedigree.
+
+    The store's groups and metafounders count as unknown parents: an animal that has only those loses no parent.
+    """
 
     file_rows: Array
     rows: Array
@@ -45,6 +49,8 @@ def _sample(old: Coded, changes: Coded, rows: Array, listed: Array, space: Works
     stored = np.full_like(given, -1)
     for side, role in enumerate(("sire", "dam")):
         stored[own < len(old), side] = take(old[role], own[own < len(old)], space.chunk)
+    for pairs in (given, stored):
+        pairs[pairs < old.structure.first_animal] = -1
     strangers = (given >= len(old)) & ~listed[parents]
     names = np.zeros(parents.shape, changes["id"].dtype)
     names[strangers] = take(changes["id"], parents[strangers], space.chunk)
@@ -80,7 +86,7 @@ def _in_the_other_role(parents: Array, old: Coded, space: Workspace) -> Array:
     is_sire, is_dam = (space.table(len(old) + 1, np.bool_, of=16) for _ in range(2))
     for flags, role in ((is_sire, "sire"), (is_dam, "dam")):
         for _, part in chunks(old[role], space.chunk):
-            flags[part[part >= 0]] = True
+            flags[part[part >= old.structure.first_animal]] = True
     if np.count_nonzero(is_sire & is_dam) > _ODD_SHARE * np.count_nonzero(is_sire):
         return np.zeros(len(parents), bool)
     sire, dam = np.minimum(parents, len(old)).T  # the last flag stands for new and unknown parents
@@ -146,4 +152,29 @@ def refuse_what_is_no_pedigree(old: Coded, changes: Coded, rows: Array, listed: 
             f"{changes.name} does not look like a pedigree of {old.name}: {doubt}. Nothing was changed. "
             f"If other columns hold the animal, sire and dam, name them with {option('columns')}; "
             f"if it is right, pass {option('force', True)}."
+        )
+
+
+def _stem(label: bytes) -> bytes:
+    return label.translate(None, b"0123456789")
+
+
+def warn_of_names_like_the_base(changes: Coded, old: Coded, space: Workspace) -> None:
+    """Warn of added parents, the first rows, that differ only in digits from a group or metafounder and no animal."""
+    first = old.structure.first_animal
+    if not first:
+        return
+    animals = [*old["id"][first : first + _SAMPLE].tolist(), *old["id"][max(len(old) - _SAMPLE, first) :].tolist()]
+    stems = set(map(_stem, old["id"][:first].tolist())) - set(map(_stem, animals))
+    alike = [
+        label.decode()
+        for low, high in space.spans(changes.added)
+        for label in changes["id"][low:high].tolist()
+        if _stem(label) in stems
+    ]
+    if alike:
+        kind = "group" if old.structure.groups else "metafounder"
+        notes.warn(
+            f"{changes.name}: a parent that is no {kind} of {old.name} is taken as an animal, though named like one: "
+            f"{some(alike[:_NAMED], len(alike))}. For a new {kind}, a rebuild is needed; give an animal a row."
         )

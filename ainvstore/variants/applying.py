@@ -53,10 +53,27 @@ def complete(coded: Coded, space: Workspace) -> Coded:
     return coded
 
 
-def inbreeding_and_variance(coded: Coded, space: Workspace, method: str = "auto") -> tuple[Vector, Vector]:
-    """Return F and d of every row. A group's d is 0, and a metafounder's F is γ − 1."""
+def names_that_need_a_rebuild(stored: Coded) -> list[str]:
+    """Name the variants that an update cannot carry. It does not read a variant's columns."""
+    carried = [
+        entry.name
+        for entry in catalogue.VARIANTS
+        if entry.can_be_updated and not any(column.name in stored.columns for column in entry.columns)
+    ]
+    return [name for name in names_in(stored) if name not in carried]
+
+
+def variants_of_update(stored: Coded, provenance: Mapping[str, Any]) -> list[Variant]:
+    variants: list[Variant] = [entry.load()(entry) for entry in catalogue.VARIANTS if entry.can_be_updated]
+    return [variant for variant in variants if variant.joins_update(stored, provenance)]
+
+
+def inbreeding_and_variance(
+    coded: Coded, space: Workspace, method: str = "auto", update: tuple[Vector, Vector] | None = None
+) -> tuple[Vector, Vector]:
+    """Return F and d of every row. A group's d is 0, and a metafounder's F is γ − 1. `update` is that of `Lineage`."""
     variants = variants_in(coded)
-    lineage = Lineage(coded["sire"], coded["dam"], coded["generation"])
+    lineage = Lineage(coded["sire"], coded["dam"], coded["generation"], update=update)
     for variant in variants:
         lineage = variant.lineage(coded, lineage, space)
     own_answers = (variant.solve(coded, lineage, space, method) for variant in variants)

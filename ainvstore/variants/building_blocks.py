@@ -6,12 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ainvstore.coancestry.lineage import Lineage
-from ainvstore.errors import DataError
-from ainvstore.pedigree.coded import Coded, keep_rows
+from ainvstore.errors import DataError, StoreError
+from ainvstore.pedigree.coded import PARENTS, Coded, keep_rows
 from ainvstore.pedigree.structure import candidates
+from ainvstore.spelling import command, option
+from ainvstore.wording import some
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array, Vector
+
+_NAMED = 5  # animals in a message
 
 
 def refuse_parents(coded: Coded, rows: Array, what: str) -> None:
@@ -71,6 +75,44 @@ def replace_unknown(coded: Coded, parent_of: Callable[[Array], Array], space: Wo
         np.r_[known["animal"], doubtful], np.r_[known["sire"], parent_of(doubtful)], np.r_[known["probability"], shares]
     )
     return coded.with_columns(sire=filled("sire"), dam=filled("dam")).with_table("paternity", paternity)
+
+
+def lacking_among(coded: Coded, rows: Array) -> Array:
+    """Return those of `rows` that have an unknown parent."""
+    sire, dam = (np.asarray(coded[role])[rows] for role in PARENTS)
+    lacking: Array = rows[(sire < 0) | (dam < 0)]
+    return lacking
+
+
+def set_unknown_parents(coded: Coded, rows: Array, parents: Array) -> None:
+    """Give each of `rows` its one of `parents` wherever it has none, in place."""
+    for role in PARENTS:
+        table = np.asarray(coded[role])
+        table[rows] = np.where(table[rows] < 0, parents, table[rows])
+
+
+def names_in_setting(coded: Coded, setting: str) -> list[str] | None:
+    """Return the names that a setting has, one to a line, or None if the pedigree does not have it."""
+    if setting not in coded.structure.settings:
+        return None
+    return [name for name in str(coded.structure.settings[setting]).split("\n") if name]
+
+
+def too_little_kept(stored: Coded, what: str) -> StoreError:
+    return StoreError(
+        f"{stored.name} does not tell {what}, so a rebuild is needed. "
+        f"Run {command('build')} on the whole pedigree, with {option('force', True)}."
+    )
+
+
+def refuse_new_parents(changes: Coded, rows: Array, stored: Coded, what: str) -> None:
+    """Refuse these parents without a row, which may be no animals: the store does not tell `what`."""
+    if rows.size:
+        names = some([changes.label(row) for row in rows[:_NAMED].tolist()], len(rows))
+        raise DataError(
+            f"{changes.name} has new parents without a row ({names}), and {stored.name} is too old to tell {what}. "
+            "Give each that is an animal a row of its own; for any other, a rebuild is needed."
+        )
 
 
 def with_rules(lineage: Lineage, space: Workspace) -> tuple[Lineage, Array, Array]:

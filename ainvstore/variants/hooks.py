@@ -1,14 +1,19 @@
 """What a variant of A can do. It overrides the steps that it needs, and the others leave everything as it is."""
 
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from ainvstore.coancestry.lineage import Lineage
 from ainvstore.entries import VariantEntry
 from ainvstore.pedigree.coded import Coded
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Rows
-from ainvstore.workspace.vectors import Vector
+from ainvstore.workspace.vectors import Array, Vector
+
+#: The `unit` of an update's changes that come from a store, which does not say whether a founder had a row.
+STORED_ROW = "stored row"
 
 
 class Amendment(Protocol):
@@ -22,6 +27,17 @@ class Amendment(Protocol):
 
     def amend(self, low: int, high: int, rows: Rows) -> Rows:
         """Return rows `low` to `high` − 1 of B, given what they were."""
+
+
+class Arrivals(NamedTuple):
+    """What an update has brought, as rows of the merged pedigree."""
+
+    #: The animals that are new or changed, in ascending order. Any parent that was `filled_in` is unknown again.
+    rows: Array
+    #: The rows that `screen` put first as no animals. They are still among the new rows.
+    first_rows: Array
+    #: Some of `rows` were in the store.
+    has_corrections: bool
 
 
 class Variant:
@@ -70,3 +86,33 @@ class Variant:
     def amendment(self, coded: Coded) -> Amendment | None:
         """Return a change to B. F does not come from B, so `lineage` or `solve` must make the matching change."""
         return None
+
+    # An update takes the steps below, if the entry says `can_be_updated`, and then those from `lineage` on. There,
+    # `lineage.update` has the rows whose ancestry is new, and F of the others.
+
+    def joins_update(self, stored: Coded, provenance: Mapping[str, Any]) -> bool:
+        """Say whether an update of this store takes the steps that follow."""
+        return self.is_in(stored)
+
+    def recall(self, stored: Coded, provenance: Mapping[str, Any], space: Workspace) -> Coded:
+        """Fill in the settings that an older release did not keep, or refuse a store that tells too little."""
+        return stored
+
+    def filled_in(self, stored: Coded) -> Array:
+        """Return the rows that `complete` put in the place of unknown parents. To leave one unknown is no change."""
+        return np.empty(0, np.int64)
+
+    def screen(self, changes: Coded, stored: Coded, rows: Array, space: Workspace) -> Coded:
+        """Do for the new and corrected rows what `declare` does for a whole file, and keep parents first.
+
+        `rows` has the row of each in the store, or −1. One whose `line` is 0 is a parent without a row.
+        """
+        return changes
+
+    def admit(self, merged: Coded, arrivals: Arrivals, space: Workspace) -> Coded:
+        """Do for the arrivals what `complete` does, before the merged rows are put in order.
+
+        Their parents can be set in place. Groups may be added, moved or dropped, but then the whole store is written
+        anew. Change nothing else, since nothing else is taken back by an undo.
+        """
+        return merged

@@ -46,7 +46,9 @@ def test_the_schema_page_lists_every_dataset_and_attribute(tmp_path):
     with h5py.File(grouped.path) as file:
         found = {(f"@{name}", None) for name in file["structure"].attrs}
     ainvstore.build(columns, tmp_path / "s.h5", paternity={"id": ["z"], "sire": ["s"], "p": [1]}, **options)
-    with h5py.File(tmp_path / "s.h5") as file, h5py.File(ROOT / "tests/data/format-1.1.h5") as updated:
+    ainvstore.build(columns, tmp_path / "u.h5", groups="s*")
+    ainvstore.update(tmp_path / "u.h5", {"id": ["x", "y"], "sire": ["s2", "s2"], "dam": [0, 0]})
+    with h5py.File(tmp_path / "s.h5") as file, h5py.File(tmp_path / "u.h5") as updated:
         for group in (file, file["pedigree"], file["structure"], file["effects/additive"], updated["undo"]):
             found |= {(f"@{name}", None) for name in group.attrs}
             for name, node in group.items():

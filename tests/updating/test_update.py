@@ -25,6 +25,7 @@ from ainvstore.coancestry import methods
 from ainvstore.coancestry.frontier import Frontier
 from ainvstore.coancestry.waves import Waves
 from ainvstore.store import schema
+from ainvstore.workspace import budget
 
 
 def part(columns, rows):
@@ -111,7 +112,11 @@ def test_a_loop_leaves_the_store_as_it_was(cli, tmp_path):
 
 @pytest.mark.parametrize(
     "options",
-    [{"groups": "s"}, {"selfing": "n"}, {"effects": "marked-qtl", "recombination": 0.1, "marker_origin": "n,m"}],
+    [
+        {"groups": "s", "selfing": "n"},
+        {"selfing": "n"},
+        {"effects": "marked-qtl", "recombination": 0.1, "marker_origin": "n,m"},
+    ],
 )
 def test_what_cannot_be_carried_asks_for_a_rebuild(options, tmp_path):
     store = ainvstore.build({"id": ["x"], "sire": ["s"], "dam": [0], "n": [1], "m": [0]}, tmp_path / "s.h5", **options)
@@ -202,6 +207,93 @@ class Chain(RuleBasedStateMachine):
 def test_any_chain_of_updates_equals_the_dense_definition(method, plan, chunks, monkeypatch):
     monkeypatch.setattr(methods, "cheapest", plan)
     run_state_machine_as_test(lambda: Chain(method), settings=settings(max_examples=8, stateful_step_count=12))
+
+
+GAMMA = np.array([[0.5, 0.25, 0], [0.25, 0.75, 0], [0, 0, 0]])
+#: The options of a store, and the names that its files may have in the place of an unknown parent.
+BASES = {
+    "patterns": ({"groups": "K,G*"}, [None, "K", "G1", "G2", "G10"]),
+    "years": ({"group_years": 2}, [None]),
+    "names and years": ({"groups": "K,G*", "group_years": 3}, [None, None, "K", "G1", "G2"]),
+    "one metafounder": ({"metafounders": (["K"], GAMMA[:1, :1])}, [None, "K"]),
+    "metafounders": ({"metafounders": (["K", "G1", "Z"], GAMMA)}, [None, "K", "G1", "Z"]),
+}
+
+
+class ChainWithBase(Chain):
+    """The same steps, where unknown parents are groups or metafounders. `file` is the merged file, by ID."""
+
+    def __init__(self, options, names):
+        super().__init__("auto")
+        self.options, self.names, self.rng = options, names, np.random.default_rng(0)
+        self.file = {"K": (None, None, None), "first": ("G1" if "G1" in names else None, None, 2000)}
+        if "K" not in names:
+            del self.file["K"]
+
+    @staticmethod
+    def _table(file):
+        return dict(
+            zip(("id", "sire", "dam", "born"), [list(file), *map(list, zip(*file.values(), strict=True))], strict=True)
+        )
+
+    def _columns(self, rows):
+        is_first = not self.parents
+        super()._columns(rows)
+        given = {}
+        for animal, pair in rows.items():
+            parents = [f"a{p}" if p >= 0 else self.rng.choice(self.names) for p in pair]
+            given[f"a{animal}"] = (*parents, self.rng.choice([None, 2001, 2002, 2004, 2007]))
+        for name, (sire, dam, birth) in given.items():
+            self.file[name] = (sire, dam, birth or self.file.get(name, (None,) * 3)[2])
+        self.file |= {f"a{k}": (None,) * 3 for k in self.parents if f"a{k}" not in self.file}
+        return self._table(self.file if is_first else given)
+
+    def _update(self, rows):
+        old = ainvstore.open(self.path)
+        before, updates = (
+            (dict(self.parents), old.ids.tolist(), dict(self.file)),
+            old.info()["provenance"].get("updates"),
+        )
+        if ainvstore.update(self.path, self._columns(rows)).info()["provenance"].get("updates") != updates:
+            self.before = before
+
+    @initialize(animals=st.sets(Chain.animals, min_size=4), seed=Chain.choices)
+    def build(self, animals, seed):
+        self.rng = np.random.default_rng(seed)
+        ainvstore.build(self._columns({k: self._drawn(k, seed) for k in animals}), self.path, **self.options)
+
+    @precondition(lambda self: self.before is not None)
+    @rule()
+    def undo(self):
+        (self.parents, ids, self.file), self.before = self.before, None
+        assert ainvstore.update(self.path, undo=True).ids.tolist() == ids
+
+    @invariant()
+    def equals_the_dense_definition(self):
+        parents_first = sorted(self.file, key=lambda name: int(name[1:]) if name[0] == "a" else -1)
+        merged = self._table({name: self.file[name] for name in parents_first})
+        store, ped = ainvstore.open(self.path), ainvstore.read_pedigree(merged, **self.options)
+        info, rows = store.info(), store.rows(ped.ids)
+        groups, metafounders = info["groups"], info["metafounders"]
+        assert (len(store), rows[: groups + metafounders].tolist()) == (len(ped), list(range(groups + metafounders)))
+        assert store.generation[rows].tolist() == ped.generation.tolist()
+        sire, dam = (np.where(parents < groups, -1, parents) for parents in (ped.sire, ped.dam))
+        a = tabular(sire, dam, base=GAMMA[:metafounders, :metafounders])
+        step = np.eye(len(a)) - sum(np.eye(len(a) + 1)[parents, :-1] for parents in (ped.sire, ped.dam)) / 2
+        animals = np.c_[-np.linalg.inv(step)[groups:, :groups], np.eye(len(a) - groups)]  # [−Q, I]
+        assert_close(store.inbreeding[rows], np.diag(a) - 1, 1e-12)
+        assert_close(store.mendelian_variance[rows], ainvstore.mendelian_variance(ped), 1e-12)
+        inverse = animals.T @ np.linalg.inv(a[groups:, groups:]) @ animals
+        assert_close(store.ainv().toarray()[np.ix_(rows, rows)], inverse)
+
+
+@pytest.mark.filterwarnings("ignore::ainvstore.AinvstoreWarning")
+@pytest.mark.parametrize("base", BASES)
+def test_any_chain_of_updates_carries_groups_and_metafounders(base, monkeypatch):
+    monkeypatch.setattr(budget, "LARGEST_CHUNK", 8)
+    run_state_machine_as_test(
+        lambda: ChainWithBase(*BASES[base]), settings=settings(max_examples=3, stateful_step_count=10)
+    )
 
 
 @pytest.mark.parametrize("plan", [Waves, Frontier])
