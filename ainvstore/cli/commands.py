@@ -2,6 +2,7 @@
 
 import json
 import sys
+from contextlib import nullcontext
 from typing import Any, get_args
 
 import click
@@ -172,7 +173,10 @@ def update(store: str, pedigree: str | None, dry_run: bool, quiet: bool, **chose
     if dry_run:
         ainvstore.update(store, pedigree, dry_run=True, progress=not quiet, **chosen)
         return
-    updated = ainvstore.update(store, pedigree, progress=not quiet, **chosen)
+    from ainvstore.pipeline.head_start import head_start
+
+    with nullcontext() if chosen["undo"] else head_start(store):  # before `ainvstore.update` loads the libraries
+        updated = ainvstore.update(store, pedigree, progress=not quiet, **chosen)
     if not quiet:
         click.echo(summaries.closing_summary(updated.info()), err=True)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,11 +25,22 @@ _BLOCK_CELLS = 6  # that a block may sum for each row of a chunk
 _PIECE_CELLS = 4  # of those, the dealt ones that it loads at once
 
 
+class Extensible(Protocol):
+    """A copy of an earlier inverse."""
+
+    def overwrite(self, cells: Array, values: Array) -> None:
+        """Give these cells, in ascending order, new values."""
+
+    def start_at(self, row: int) -> None:
+        """Drop the rows from this one on."""
+
+    def add(self, block: Rows) -> None: ...
+
+
 class Earlier(NamedTuple):
     """The inverse of the first levels alone, to which only the later rows of B remain to be added."""
 
     inverse: Csr
-    first: int  # the first row that they change
 
     @property
     def size(self) -> int:
@@ -144,33 +155,61 @@ def _starting_rows(factors: Factors, earlier: Earlier | None, low: int, high: in
     return join([earlier.inverse.rows(low, earlier.size), _own_cells(factors, earlier.size, high)])
 
 
-def _sum_block(factors: Factors, earlier: Earlier | None, block: _Block) -> Rows:
-    rows = _starting_rows(factors, earlier, block.low, block.high)
+def _with_dealt_cells(rows: Rows, block: _Block) -> Rows:
     for piece in block.pieces:
         if len(piece.sizes):
             rows = Rows(*assembly.merge(block.low, rows, piece.load()))
     return rows
 
 
-def assemble(
-    factors: Factors, space: Workspace, sink: Callable[[Rows], object], earlier: Earlier | None = None
-) -> None:
-    """Hand `sink` the lower triangle of the inverse, in blocks of rows, in order. Every diagonal cell is present.
+def _sum_block(factors: Factors, earlier: Earlier | None, block: _Block) -> Rows:
+    return _with_dealt_cells(_starting_rows(factors, earlier, block.low, block.high), block)
 
-    With `earlier`, the blocks begin at its `first` row.
-    """
+
+def _blocks(size: int, spill: Spill, totals: Array, shift: int, space: Workspace) -> list[_Block]:
+    return [
+        _Block(low << shift, min(high << shift, size), spill.select(low, high, _PIECE_CELLS * space.chunk))
+        for low, high in batches(totals, _BLOCK_CELLS * min(space.chunk, 2 * _BLOCK))
+    ]
+
+
+def assemble(factors: Factors, space: Workspace, sink: Callable[[Rows], object]) -> None:
+    """Hand `sink` the lower triangle of the inverse, in blocks of rows, in order. Every diagonal cell is present."""
+    shift = bucket_shift(len(factors), space)
+    spill, totals = _deal(factors, space, shift, None)
+    blocks = _blocks(len(factors), spill, totals, shift, space)
+    space.run("summing blocks", partial(_sum_block, factors, None), blocks, sink, remote=True)
+    spill.discard()
+
+
+def _changed_in_place(earlier: Earlier, block: _Block, copy: Extensible) -> bool:
+    """Add a block's dealt cells to the copy where they lie, unless the block gains a cell."""
+    if block.high > earlier.size:
+        return False
+    if not any(piece.sizes.any() for piece in block.pieces):
+        return True
+    before = earlier.inverse.rows(block.low, block.high)
+    after = _with_dealt_cells(before, block)
+    if len(after.values) > len(before.values):
+        return False
+    changed = np.flatnonzero(after.values != before.values)
+    (first_cell,) = earlier.inverse.offsets[block.low : block.low + 1]
+    copy.overwrite(first_cell + changed, after.values[changed])
+    return True
+
+
+def extend(factors: Factors, space: Workspace, earlier: Earlier, copy: Extensible) -> None:
+    """Turn a copy of the earlier inverse into the whole one. Only from the first new cell on must the others move."""
     shift = bucket_shift(len(factors), space)
     spill, totals = _deal(factors, space, shift, earlier)
-
-    first = 0 if earlier is None else earlier.first
-    blocks = []
-    for low_bucket, high_bucket in batches(totals, _BLOCK_CELLS * min(space.chunk, 2 * _BLOCK)):
-        low, high = low_bucket << shift, high_bucket << shift
-        if high > first:
-            pieces = spill.select(low_bucket, high_bucket, _PIECE_CELLS * space.chunk)
-            blocks.append(_Block(max(low, first), min(high, len(factors)), pieces))
-
-    space.run("summing blocks", partial(_sum_block, factors, earlier), blocks, sink, remote=earlier is None)
+    blocks = _blocks(len(factors), spill, totals, shift, space)
+    done = 0
+    while _changed_in_place(earlier, blocks[done], copy):
+        done += 1
+    first = blocks[done].low
+    earlier.inverse.rows(max(first - 1, 0), min(first + 1, earlier.size))  # this checks the offset at which it goes on
+    copy.start_at(first)
+    space.run("summing blocks", partial(_sum_block, factors, earlier), blocks[done:], copy.add)
     spill.discard()
 
 

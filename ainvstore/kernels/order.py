@@ -149,6 +149,17 @@ def spread_down(first: int, sire: Array, dam: Array, marked: Array) -> None:
 
 
 @kernel
+def spread_up(first: int, sire: Array, dam: Array, marked: Array) -> None:
+    """Mark the parents of marked animals. Chunks come last first."""
+    for i in range(len(sire) - 1, -1, -1):
+        if marked[first + i]:
+            if sire[i] >= 0:
+                marked[sire[i]] = True
+            if dam[i] >= 0:
+                marked[dam[i]] = True
+
+
+@kernel
 def complete_generations(first: int, sire: Array, dam: Array, known: Array) -> None:
     """Set Σ 2⁻ᵍ over each animal's known ancestors, g generations back. Chunks come in order."""
     for i in range(len(sire)):

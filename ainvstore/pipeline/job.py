@@ -64,7 +64,6 @@ def _folders(target: Path, work: Path) -> Iterator[tuple[Path, Path]]:
     try:
         for earlier in list(work.glob("temporary*")):
             remove_folder(earlier)
-        beside(target, "partial").unlink(missing_ok=True)
         for folder in (temporary, kept):
             folder.mkdir(parents=True, exist_ok=True)
         yield temporary, kept

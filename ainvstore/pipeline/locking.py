@@ -4,6 +4,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from ainvstore import notes
@@ -11,6 +12,7 @@ from ainvstore.errors import StoreError
 from ainvstore.paths import beside
 
 _MARKER_PATIENCE = 0.3  # seconds; one try only removes the marker of a dead process, and the next takes its place
+_locked_ahead: ContextVar[Path | None] = ContextVar("locked_ahead", default=None)
 
 
 def _has_locks(folder: Path) -> bool:
@@ -72,6 +74,9 @@ def _marker_lock(target: Path, marker: Path) -> Iterator[None]:
 @contextmanager
 def sole_writer(target: Path) -> Iterator[None]:
     """Refuse to go on if another run is writing `target`, and refuse others until the block ends."""
+    if _locked_ahead.get() == target:
+        yield
+        return
     marker = beside(target, "writing")
     has_locks = _has_locks(target.parent)
     with ExitStack() as stack:
@@ -81,4 +86,16 @@ def sole_writer(target: Path) -> Iterator[None]:
             notes.note(f"{target.parent} has no file locks, so the file {marker.name} keeps other runs out")
         if not has_locks or marker.exists():  # another machine may have mounted the folder without locks
             stack.enter_context(_marker_lock(target, marker))
+        beside(target, "partial").unlink(missing_ok=True)  # what a killed run left
         yield
+
+
+@contextmanager
+def locked_ahead(target: Path) -> Iterator[None]:
+    """Take the lock now for a run inside the block, whose own `sole_writer` then has nothing to do."""
+    with sole_writer(target):
+        token = _locked_ahead.set(target)
+        try:
+            yield
+        finally:
+            _locked_ahead.reset(token)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ainvstore.catalogue import ADDITIVE
 from ainvstore.effects.additive import additive_factors
-from ainvstore.effects.assembler import Earlier, assemble
+from ainvstore.effects.assembler import Earlier, assemble, extend
 from ainvstore.effects.factors import SUM_BLOCK, Levelled
 from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.undoing import Undo
@@ -58,13 +58,12 @@ def store_all(
 ) -> None:
     """With `earlier`, extend the copy of the store that it describes, which has no other effects.
 
-    `release` closes the old store, which Windows would not replace while it is open.
+    `release` is called last before the old store is replaced. It must close that store, or Windows would refuse.
     """
     coded = contents.coded
     additive = Levelled(ADDITIVE, coded["id"], additive_factors(coded, contents.mendelian))
     with replacing(target, earlier is not None) as file:
         writer = Writer(file, space)
-        first = 0 if earlier is None else earlier.first
         with space.progress.stage("storing"):
             writer.pedigree(coded, contents.inbreeding, contents.mendelian)
             write_undo(writer, contents.undo, len(contents.provenance.get("updates", ())))
@@ -73,8 +72,12 @@ def store_all(
             with space.progress.stage("assembly" if effect is additive else effect.name):
                 log_det = effect.factors.log_det()
                 summary.setdefault("log_det_a", log_det)
-                with writer.effect(effect.name, effect.levels, effect.factors.variance, log_det, first) as inverse:
-                    assemble(effect.factors, space, inverse.add, earlier)
+                with writer.effect(effect.name, effect.levels, effect.factors.variance, log_det) as inverse:
+                    if earlier is None:
+                        inverse.start_at(0)
+                        assemble(effect.factors, space, inverse.add)
+                    else:
+                        extend(effect.factors, space, earlier, inverse)
         created = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         seconds = {name: round(time, 3) for name, time in space.progress.seconds.items()}
         version = schema.lowest_version(

@@ -14,6 +14,7 @@ from ainvstore.effects import making
 from ainvstore.effects.additive import check_invertible
 from ainvstore.effects.assembler import Earlier
 from ainvstore.errors import StoreError, UsageError
+from ainvstore.kernels import switch
 from ainvstore.options import ReadOptions, TableSource
 from ainvstore.paths import PathName, is_hdf5
 from ainvstore.pedigree.coded import Coded
@@ -23,6 +24,7 @@ from ainvstore.pedigree.problems import Findings
 from ainvstore.pedigree.undoing import Undo, take_back
 from ainvstore.pipeline import provenance
 from ainvstore.pipeline.checkpoints import Checkpoints
+from ainvstore.pipeline.head_start import copy_of
 from ainvstore.pipeline.job import Resources, job, load_libraries, resolve_target
 from ainvstore.pipeline.storing import Contents, store_all
 from ainvstore.reading import steps
@@ -30,22 +32,22 @@ from ainvstore.reading.option_checks import given, validate
 from ainvstore.spelling import command, option
 from ainvstore.store import history, schema
 from ainvstore.store.datasets import damaged
-from ainvstore.store.files import copying
 from ainvstore.store.reader import Reader, open_reader
 from ainvstore.store.undo import read_undo
 from ainvstore.store.writer import stored_type
 from ainvstore.tables.opening import open_source
 from ainvstore.updating.merging import merge, with_stale_descendants
+from ainvstore.updating.recomputing import recompute
 from ainvstore.updating.stored_options import with_stored_options
 from ainvstore.variants import applying
 from ainvstore.variants.hooks import STORED_ROW
 from ainvstore.wording import count
 from ainvstore.workspace.progress import Progress
 from ainvstore.workspace.space import Workspace, temporary
-from ainvstore.workspace.vectors import Computed, Vector, joined
 
 _ANIMAL_BYTES = 300  # with this much room for each animal, an update needs no scratch files
 _ID_COPIES = 3
+_STORE_BYTES_PER_STEP = 4  # a store is about this many times as large as the text that a build would read
 _SMALLEST_CHUNK_SHARE = 64  # a store whose chunks are this many times too small for its new size is written anew
 
 
@@ -60,7 +62,7 @@ class Request:
 
 @dataclass
 class _Plan:
-    """The new pedigree, with the columns `inbreeding` as it was and `stale`, and the new store's other parts."""
+    """The new pedigree, with F and d as they were and the column `stale`, and the new store's other parts."""
 
     coded: Coded
     provenance: history.Provenance
@@ -127,8 +129,12 @@ def _with_all_stale_if_need_be(coded: Coded, reader: Reader) -> Coded:
     return coded.with_columns(stale=np.ones(len(coded), np.bool_))
 
 
+def _with_results(coded: Coded, reader: Reader) -> Coded:
+    return coded.with_columns(**{name: reader.column(name) for name in schema.RESULTS})
+
+
 def _plan_update(request: Request, reader: Reader, space: Workspace) -> _Plan:
-    old, before = reader.coded(space), reader.provenance
+    old, before = reader.coded(), reader.provenance
     variants = applying.variants_of_update(old, before)
     for variant in variants:
         old = variant.recall(old, before, space)
@@ -137,9 +143,16 @@ def _plan_update(request: Request, reader: Reader, space: Workspace) -> _Plan:
         width = max(old["id"].dtype.itemsize, changes["id"].dtype.itemsize)
         roomy = (_ANIMAL_BYTES + _ID_COPIES * width) * (len(old) + len(changes)) < space.budget.tables
         space.in_memory = roomy and space.client is None and len(reader.effects) == 1
-        old = old.with_columns(inbreeding=reader.column("inbreeding"))
         break_loops = request.options.get("break_loops", False)
-        merged = merge(old, changes, variants, space, break_loops=break_loops, force=request.force)
+        merged = merge(
+            _with_results(old, reader),
+            changes,
+            variants,
+            space,
+            break_loops=break_loops,
+            force=request.force,
+            check_generations=lambda counted: reader.check_generations(counted, space),
+        )
     coded = _with_all_stale_if_need_be(merged.coded, reader)
     report = {"source": Path(changes.name).name, "added": merged.added, "corrected": merged.corrected}
     report |= {"recomputed": _count_stale(coded, space), "corrections": merged.corrections}
@@ -168,7 +181,7 @@ def _plan_undo(reader: Reader, space: Workspace) -> _Plan:
             f"the update of {reader.path} from {last['source']} cannot be undone: {cause}. "
             "Correct the rows with another update, or build the store again."
         )
-    coded = take_back(reader.coded().with_columns(inbreeding=reader.column("inbreeding")), undo, space)
+    coded = take_back(_with_results(reader.coded(), reader), undo, space)
     generation = generations_in_order(coded, space)
     if generation is None:
         raise damaged(reader.path, "/undo puts a parent after its offspring")
@@ -187,32 +200,14 @@ def _plan(request: Request, reader: Reader, space: Workspace) -> _Plan:
         return _plan_undo(reader, space) if request.source is None else _plan_update(request, reader, space)
 
 
-def _inbreeding(plan: _Plan, reader: Reader, space: Workspace) -> tuple[Vector, Vector]:
-    coded = plan.coded
-    known = space.copy(coded["inbreeding"], of=6)
-    inbreeding, mendelian = applying.inbreeding_and_variance(coded, space, update=(coded["stale"], known))
-    if plan.only_added:
-        size, computed = reader.rows, mendelian
-        added = Computed(len(coded) - size, computed.dtype, lambda low, high: computed[size + low : size + high])
-        mendelian = joined(reader.column("mendelian_variance"), added)
-    mendelian = space.copy(mendelian, of=6 if space.client is None else None)
-    check_invertible(coded, mendelian)
-    return inbreeding, mendelian
-
-
-def _earlier(plan: _Plan, reader: Reader, space: Workspace) -> Earlier | None:
+def _earlier(plan: _Plan, reader: Reader) -> Earlier | None:
     """Return the stored inverse if a copy of the store can simply be extended."""
     if not plan.only_added or not reader.is_extensible():
         return None
     coded, ids = plan.coded, reader.column("id")
     wide_enough = stored_type(coded["id"].dtype) == ids.dtype
     chunks_large_enough = _SMALLEST_CHUNK_SHARE * ids.dataset.chunks[0] >= schema.chunk_rows(ids.dtype, len(coded))
-    if not (wide_enough and chunks_large_enough):
-        return None
-    parents = (coded[role][low:high] for role in ("sire", "dam") for low, high in space.spans(len(coded), len(ids)))
-    first, inverse = min(int(p[p >= 0].min(initial=len(ids))) for p in parents), reader.inverse(ADDITIVE)
-    inverse.rows(max(first - 1, 0), min(first + 1, len(ids)))  # the writer trusts the offset at which it goes on
-    return Earlier(inverse, first)
+    return Earlier(reader.inverse(ADDITIVE)) if wide_enough and chunks_large_enough else None
 
 
 def preview_update(path: PathName, request: Request, resources: Resources) -> dict[str, Any]:
@@ -233,26 +228,40 @@ def update_store(path: PathName, request: Request, resources: Resources) -> Path
     with job(target, resources) as space, ExitStack() as stack:
         Checkpoints(space).clear()
         space.kept = None  # an update is short, and starts afresh
-        reader = stack.enter_context(open_reader(path))
+        space.uses_dask = False  # loading dask would be a sixth of it, and plain threads keep the budget too
+        # Copying takes as long as all the rest, so it starts first.
+        copy = stack.enter_context(copy_of(target))
+        old_store = stack.enter_context(ExitStack())
+        reader = old_store.enter_context(open_reader(path))
         _refuse_what_needs_a_rebuild(reader, request.options)
-        # Copying takes as long as all the rest, so it starts first. Other effects are written anew in any case.
-        copying_ends = stack.enter_context(ExitStack())
-        may_extend = len(reader.effects) == 1 and request.source is not None
-        copy = copying_ends.enter_context(copying(target)) if may_extend else None
+        may_extend = len(reader.effects) == 1 and request.source is not None  # other effects are written anew
+        if not may_extend:
+            copy.discard()
+        switch.expect(target.stat().st_size // _STORE_BYTES_PER_STEP)
         load_libraries(space)
         plan = _plan(request, reader, space)
         if plan.only_added and len(plan.coded) == reader.rows:
             return target
+        earlier = _earlier(plan, reader) if may_extend else None
+        if earlier is None:
+            copy.discard()
         makers = [making.prepare(name, plan.coded, reader.provenance["options"], space) for name in reader.effects[1:]]
         with space.progress.stage("inbreeding"):
-            inbreeding, mendelian = _inbreeding(plan, reader, space)
-        earlier = None if copy is None else _earlier(plan, reader, space)
-        with space.progress.stage("storing"):
-            if copy is not None and earlier is not None:
-                copy.result()
-            else:
-                copying_ends.close()
+            inbreeding, mendelian = recompute(plan.coded, space)
+            if earlier is None:  # other effects look up single rows, and a cluster's workers need files
+                inbreeding = space.copy(inbreeding, of=6)
+                mendelian = space.copy(mendelian, of=6 if space.client is None else None)
+            check_invertible(plan.coded, mendelian)
+        if earlier is not None:
+            with space.progress.stage("storing"):
+                copy.wait()
         effects = [make(inbreeding, mendelian) for make in makers]
         contents = Contents(plan.coded, inbreeding, mendelian, effects, plan.provenance, plan.undo)
-        store_all(target, contents, space, earlier, stack.close)
+
+        def release() -> None:
+            old_store.close()
+            if earlier is not None:
+                copy.finish()
+
+        store_all(target, contents, space, earlier, release)
     return target

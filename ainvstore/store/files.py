@@ -2,49 +2,19 @@
 
 import os
 import re
-import shutil
-import threading
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import h5py
 
+from ainvstore.outputs.copying import flushing, sync
 from ainvstore.outputs.writing import copy_permissions
 from ainvstore.paths import beside
 from ainvstore.store import schema
 from ainvstore.workspace.mapping import remove_file
 
-_FLUSH_SECONDS = 0.05  # between one flush and the next
-_COPY_BYTES = 1 << 30  # in one call to the system
 _LOCKING_VARIABLE = "HDF5_USE_FILE_LOCKING"  # it overrides what a program asks of HDF5
-
-
-def sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-@contextmanager
-def _flushing(path: Path) -> Iterator[None]:
-    """Send the file to the disk while it is written, so that little is left to wait for at the end."""
-    done = threading.Event()
-
-    def flush() -> None:
-        while not done.wait(_FLUSH_SECONDS):
-            sync(path)
-
-    with ThreadPoolExecutor(1) as pool:
-        flushed = pool.submit(flush)
-        try:
-            yield
-        finally:
-            done.set()
-        flushed.result()  # the system reports a failed write only once
 
 
 def forced_locking(error: OSError) -> str | None:
@@ -85,30 +55,12 @@ def new_file(path: Path, mode: str = "x") -> Iterator[h5py.File]:
         raise
 
 
-def _copy(source: Path, target: Path) -> None:
-    """Let the file system share or copy the blocks itself where it can."""
-    with suppress(AttributeError, OSError), source.open("rb") as old, target.open("wb") as new:
-        while os.copy_file_range(old.fileno(), new.fileno(), _COPY_BYTES):
-            pass
-    if target.stat().st_size != source.stat().st_size:
-        shutil.copyfile(source, target)
-
-
-@contextmanager
-def copying(target: Path) -> Iterator[Future[None]]:
-    """Copy a store to its partial file in the background, for `replacing` to extend. The caller holds its lock."""
-    partial = beside(target, "partial")
-    partial.touch()
-    with _flushing(partial), ThreadPoolExecutor(1) as pool:
-        yield pool.submit(_copy, target, partial)
-
-
 @contextmanager
 def replacing(target: Path, extend: bool = False) -> Iterator[h5py.File]:
-    """Yield an HDF5 file that then takes the target's place: a new one, or else the copy that `copying` made."""
+    """Yield an HDF5 file that then takes the target's place: a new one, or else the copy in its partial file."""
     partial = beside(target, "partial")
     try:
-        with new_file(partial, "r+" if extend else "x") as file, _flushing(partial):
+        with new_file(partial, "r+" if extend else "x") as file, flushing(partial):
             if extend:
                 del file.attrs["format"]
                 file.flush()

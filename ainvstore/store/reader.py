@@ -21,7 +21,7 @@ from ainvstore.pedigree.coded import Coded
 from ainvstore.pedigree.ordering import count_generations
 from ainvstore.spelling import command, option
 from ainvstore.store import history, rules, schema
-from ainvstore.store.datasets import StoredTriangle, StoredVector, damaged, reading
+from ainvstore.store.datasets import StoredTriangle, StoredVector, damaged, has_only_checksums, reading
 from ainvstore.store.files import forced_locking
 from ainvstore.store.rules import Rule
 from ainvstore.variants import applying
@@ -33,8 +33,7 @@ _CHECKED_TOGETHER = 1 << 18  # cells
 
 def _can_grow(dataset: h5py.Dataset) -> bool:
     """Say whether the dataset has no largest size, and the checksum as its only filter."""
-    filters = dataset.id.get_create_plist().get_nfilters()
-    return bool(dataset.maxshape == (None,) and dataset.fletcher32 and filters == 1)
+    return dataset.maxshape == (None,) and has_only_checksums(dataset)
 
 
 class Reader:
@@ -100,18 +99,21 @@ class Reader:
         )
         return coded if space is None else coded.with_columns(generation=self._generations(coded, space))
 
+    def check_generations(self, counted: Array, space: Workspace) -> None:
+        """Compare the stored generations with the first of those that were counted from the parents."""
+        for low, stored in chunks(self.column("generation"), space.chunk):
+            wrong = np.flatnonzero(stored != counted[low : low + len(stored)])
+            if wrong.size:
+                row = low + int(wrong[0])
+                cell = f"/pedigree/generation[{row}] is {stored[wrong[0]]}"
+                raise damaged(self.path, f"{cell}, but the parents of {self.coded().label(row)} make it {counted[row]}")
+
     def _generations(self, coded: Coded, space: Workspace) -> Vector:
         """Return the generations, which are compared with the parents' as a whole when the first is asked for."""
 
         @cache
         def checked() -> Vector:
-            counted = count_generations(coded, space)
-            for low, stored in chunks(self.column("generation"), space.chunk):
-                wrong = np.flatnonzero(stored != counted[low : low + len(stored)])
-                if wrong.size:
-                    row = low + int(wrong[0])
-                    cell = f"/pedigree/generation[{row}] is {stored[wrong[0]]}"
-                    raise damaged(self.path, f"{cell}, but the parents of {coded.label(row)} make it {counted[row]}")
+            self.check_generations(count_generations(coded, space), space)
             return self.column("generation")
 
         def make(low: int, high: int) -> Array:

@@ -15,11 +15,10 @@ from ainvstore.errors import StoreError
 from ainvstore.kernels.checksum import fletcher32
 from ainvstore.pedigree.coded import Coded
 from ainvstore.store import schema
-from ainvstore.store.datasets import StoredVector
+from ainvstore.store.datasets import CHECKSUM_BYTES, StoredVector
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector, spans
 
-_CHECKSUM_BYTES = 4  # after each chunk
 _CELLS_PER_ROW = 4  # a guess at the inverse's size, from which its datasets get their chunks
 _LABEL_STEP = 8  # bytes, to a multiple of which labels are widened
 _MOST_CHUNKS = 8  # of a dataset, that one task seals
@@ -34,7 +33,7 @@ def _sealed(values: Array, rows: int) -> _Sealed:
     """Return whole chunks as HDF5 stores them: little-endian, padded with zeros, each followed by its checksum."""
     size = rows * values.dtype.itemsize
     data = values.astype(values.dtype.newbyteorder("<"), order="C", copy=False)
-    chunks = np.empty((math.ceil(len(values) / rows), size + _CHECKSUM_BYTES), np.uint8)
+    chunks = np.empty((math.ceil(len(values) / rows), size + CHECKSUM_BYTES), np.uint8)
     for chunk, (low, high) in zip(chunks, spans(len(values), rows), strict=True):
         part = data[low:high].view(np.uint8)
         chunk[: len(part)] = part
@@ -83,25 +82,44 @@ class Appender:
             self.dataset.id.set_extent((self.length,))
 
 
-class InverseWriter:
-    """Takes the lower triangle in blocks of CSR rows, from row `first` on."""
+def _require_finite(values: Array) -> None:
+    if not np.isfinite(values.sum()):
+        raise StoreError("a cell of the inverse is too large for floating point; rescale B and d")
 
-    def __init__(self, group: h5py.Group, size: int, first: int) -> None:
+
+class InverseWriter:
+    """Takes the lower triangle in blocks of CSR rows, from the row that `start_at` is given."""
+
+    def __init__(self, group: h5py.Group, size: int) -> None:
+        self.group = group
         cells = _CELLS_PER_ROW * size
         kinds = {"offsets": (np.int64, size + 1), "columns": (np.int32, cells), "values": (np.float64, cells)}
         for name, (dtype, length) in kinds.items():
             if name not in group:
                 schema.create(group, name, np.dtype(dtype), length)
-        self.cells = int(group["offsets"][first]) if first else 0
-        self.offsets = Appender(group["offsets"], first)
+
+    def overwrite(self, cells: Array, values: Array) -> None:
+        """Change some of the values that a copied store has, a chunk at a time. `cells` ascend."""
+        _require_finite(values)
+        dataset = self.group["values"]
+        stored, rows = StoredVector(Path(dataset.file.filename), dataset), int(dataset.chunks[0])
+        for low in (np.unique(cells // rows) * rows).tolist():
+            start, end = np.searchsorted(cells, [low, low + rows])
+            chunk = stored[low : low + rows]
+            chunk[cells[start:end] - low] = values[start:end]
+            dataset.id.write_direct_chunk((low,), _sealed(chunk, rows).chunks[0])
+
+    def start_at(self, row: int) -> None:
+        group = self.group
+        self.cells = int(group["offsets"][row]) if row else 0
+        self.offsets = Appender(group["offsets"], row)
         self.columns = Appender(group["columns"], self.cells)
         self.values = Appender(group["values"], self.cells)
         self.offsets.append(np.full(1, self.cells, np.int64))
 
     def add(self, block: tuple[Array, Array, Array]) -> None:
         offsets, columns, values = block
-        if not np.isfinite(values.sum()):
-            raise StoreError("a cell of the inverse is too large for floating point; rescale B and d")
+        _require_finite(values)
         self.offsets.append(offsets[1:] + self.cells)
         self.columns.append(columns)
         self.values.append(values)
@@ -153,9 +171,7 @@ class Writer:
         schema.write_structure(self.file, coded.structure)
 
     @contextmanager
-    def effect(
-        self, name: str, levels: Vector, variance: Vector, log_det: float, first: int
-    ) -> Iterator[InverseWriter]:
+    def effect(self, name: str, levels: Vector, variance: Vector, log_det: float) -> Iterator[InverseWriter]:
         group = self.file.require_group(f"effects/{name}")
         group.attrs["log_det"] = log_det
         if name != ADDITIVE:
@@ -164,7 +180,7 @@ class Writer:
         elif "levels" not in group:
             group["levels"] = self.file["pedigree/id"]
             group["variance"] = self.file["pedigree/mendelian_variance"]
-        inverse = InverseWriter(group, len(levels), first)
+        inverse = InverseWriter(group, len(levels))
         yield inverse
         inverse.finish()
 

@@ -1,6 +1,6 @@
 """New and corrected rows, merged into a parents-first pedigree."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -105,7 +105,7 @@ def _merged_rows(old: Coded, changes: Coded, rows: Array) -> Array:
 
 
 def _appended(old: Coded, changes: Coded, rows: Array, space: Workspace) -> Coded:
-    """Return the old rows and then the new animals, which are stale. Parents, generations and births can be set."""
+    """Return the old rows and then the new animals, which are stale. Parents and births can be set."""
     fresh = rows >= len(old)
     tails = {"id": _new_labels(changes, fresh, space)}
     for role in ("sire", "dam"):
@@ -117,7 +117,7 @@ def _appended(old: Coded, changes: Coded, rows: Array, space: Workspace) -> Code
         head = old[name] if name in old.columns else _zeros(len(old), tails[name].dtype)
         tail = tails[name] if name in tails else _zeros(len(tails["id"]), head.dtype)
         columns[name] = joined(head, tail)
-        if name in ("sire", "dam", "generation") or (name == "birth" and name in tails):
+        if name in PARENTS or (name == "birth" and name in tails):
             columns[name] = space.copy(columns[name], of=12 if space.client is None else None)
     columns["stale"] = stale = np.zeros(len(columns["id"]), np.bool_)
     stale[len(old) :] = True
@@ -220,9 +220,10 @@ def _with_lines(merged: Coded, changes: Coded, rows: Array, space: Workspace) ->
     return merged.with_columns(line=lines)
 
 
-def _count_new_generations(merged: Coded, old_rows: int, space: Workspace) -> None:
+def _count_generations(merged: Coded, first: int, space: Workspace) -> None:
+    """Set the generations from row `first` on, in place."""
     generation = np.asarray(merged["generation"])
-    for low, high in space.spans(len(merged), old_rows):
+    for low, high in space.spans(len(merged), first):
         kernels.generations_in_order(low, merged["sire"][low:high], merged["dam"][low:high], generation)
 
 
@@ -245,12 +246,19 @@ def _undo(old: Coded, merged: Coded, changed: Array, places: Vector | None, spac
 
 
 def merge(
-    old: Coded, changes: Coded, variants: Sequence[Variant], space: Workspace, *, break_loops: bool, force: bool
+    old: Coded,
+    changes: Coded,
+    variants: Sequence[Variant],
+    space: Workspace,
+    *,
+    break_loops: bool,
+    force: bool,
+    check_generations: Callable[[Array], None],
 ) -> Merged:
     """`changes` is parents-first too. Its new animals follow the old ones, and its other rows replace theirs.
 
-    `variants` are those that join the update. Any further column of `old` is carried along, with zeros for the new
-    animals.
+    `variants` are those that join the update. `old` needs no generations: they are counted here, and shown to
+    `check_generations` before any correction. Its further columns are carried along, with zeros for the new animals.
     """
     _require_room(old, changes, space)
     findings = Findings()
@@ -264,6 +272,12 @@ def merge(
     unlisted_parents = is_new_animal & ~listed
     _discuss_added(changes, old, unlisted_parents, space, findings)
     merged = replace(_appended(old, changes, rows, space), added=old.added + int(np.count_nonzero(unlisted_parents)))
+    generation = (
+        space.table(len(merged), np.int32, of=12) if space.client is None else space.vector(len(merged), np.int32)
+    )
+    merged = merged.with_columns(generation=generation)
+    _count_generations(merged, 0, space)
+    check_generations(np.asarray(generation))
 
     filled_in = np.array([row for variant in variants for row in variant.filled_in(old)], np.int32)
     made = _correct(merged, changes, rows, listed & (rows < len(old)), filled_in, space)
@@ -282,7 +296,7 @@ def merge(
     if len(changed) or merged["place"] is not unmoved:
         merged = with_stale_descendants(order(merged.with_columns(generation=None), space, findings), space)
     else:
-        _count_new_generations(merged, len(old), space)
+        _count_generations(merged, len(old), space)  # the variants may have filled in parents
 
     places = None if merged["place"] is unmoved else merged["place"]
     only_added = not len(changed) and places is None and ("birth" in old.columns) == ("birth" in merged.columns)

@@ -53,6 +53,7 @@ class Workspace:
         self.folder, self.kept, self.client = folder, kept, client
         self.progress = progress or Progress()
         self.in_memory = folder is None
+        self.uses_dask = folder is not None
         self._folders = [place for place in (folder, kept) if place is not None]
         self._pool = ThreadPoolExecutor(self.budget.threads, "ainvstore")
         self._names = itertools.count()
@@ -143,7 +144,7 @@ class Workspace:
         if remote and self.client is not None:
             cores = max(sum(self.client.nthreads().values()), 1)
             runners.on_cluster(self.client, work, items, receive, self.budget.in_flight(_CLUSTER_WINDOW * cores))
-        elif self.folder is not None and switch.has_numba():  # a job too small for numba does not wait for dask either
+        elif self.uses_dask and switch.has_numba():  # a job too small for numba does not wait for dask either
             runners.on_dask(self._pool, threads, work, items, receive)
         elif threads == 1 or total == 1:
             for item in items:

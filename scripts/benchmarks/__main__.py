@@ -2,7 +2,7 @@ import argparse
 import os
 import platform
 
-from . import deep, evaluation, first_call, scale, speed, structures
+from . import deep, evaluation, first_call, scale, speed, structures, updates
 
 PARTS = {
     "inbreeding": speed.inbreeding,
@@ -12,7 +12,7 @@ PARTS = {
     "r": speed.from_r,
     "first": first_call.first_call,
     "memory": scale.memory,
-    "update": scale.update,
+    "update": updates.update,
     "effects": structures.effects,
     "blup": evaluation.blup,
     "groups": evaluation.groups,

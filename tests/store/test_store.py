@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import ainvstore
-from ainvstore.store import schema
+from ainvstore.store import datasets, schema
+from ainvstore.store.reader import open_reader
 from ainvstore.store.writer import Appender
 
 
@@ -192,3 +193,21 @@ def test_the_frozen_store_of_format_1_opens_whole(tmp_path):
     assert frozen.effects == ("additive", "additive-by-additive", "gametic")
     rebuilt = ainvstore.build(frozen, tmp_path / "new.h5", effects="gametic")
     assert_close(frozen.ainv("gametic"), rebuilt.ainv("gametic").toarray())
+
+
+@pytest.mark.parametrize("name", ["id", "sire", "inbreeding"])
+def test_reading_past_the_filter_gives_what_hdf5_gives_and_notices_damage(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(schema, "_CHUNK_BYTES", 64)
+    monkeypatch.setattr(datasets, "_DIRECT_BYTES", 1)
+    path = ainvstore.build(table(*random_parents(1, 50)), tmp_path / "s.h5").path
+    with open_reader(path) as reader:
+        column = reader.column(name)
+        for low, high in [(0, 50), (3, 4), (8, 16), (7, 41), (49, 50)]:
+            direct = datasets._read_directly(column.dataset, datasets._direct_rows(column.dataset), low, high)
+            assert direct.tolist() == column[low:high].tolist() == column.dataset[low:high].tolist()
+        position = column.dataset.id.get_chunk_info(1).byte_offset
+    content = bytearray(path.read_bytes())
+    content[position + 5] ^= 1
+    path.write_bytes(content)
+    with open_reader(path) as reader, pytest.raises(ainvstore.StoreError, match="its checksum is wrong"):
+        reader.column(name)[:]

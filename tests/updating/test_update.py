@@ -25,6 +25,7 @@ from ainvstore.coancestry import methods
 from ainvstore.coancestry.frontier import Frontier
 from ainvstore.coancestry.waves import Waves
 from ainvstore.store import schema
+from ainvstore.store.writer import InverseWriter
 from ainvstore.workspace import budget
 
 
@@ -58,6 +59,28 @@ def test_added_animals_follow_the_old_rows(chunks, tmp_path, monkeypatch, seed, 
     assert [store.info()[key] for key in schema.SUMMARY] == pytest.approx(
         [rebuilt.info()[key] for key in schema.SUMMARY]
     )
+
+
+@pytest.mark.parametrize("options", [{}, {"groups": "a0,a1"}])
+def test_cells_before_the_first_new_one_are_changed_where_they_lie(options, tmp_path, monkeypatch):
+    def start_at(writer, row):
+        starts.append(row)
+        original(writer, row)
+
+    starts, original = [], InverseWriter.start_at
+    monkeypatch.setattr(budget, "LARGEST_CHUNK", 4)
+    monkeypatch.setattr(schema, "_CHUNK_BYTES", 32)
+    sire, dam = random_parents(3, 60)
+    sire[3], dam[3] = 0, 1
+    # Old matings again, single parents, and late new matings.
+    sire, dam = np.r_[sire, sire[3], sire[20], 12, -1, 2, 58], np.r_[dam, dam[3], dam[20], -1, 30, 55, 9]
+    columns = table(sire, dam)
+    ainvstore.build(part(columns, range(60)), tmp_path / "s.h5", **options)
+    monkeypatch.setattr(InverseWriter, "start_at", start_at)
+    store = ainvstore.update(tmp_path / "s.h5", part(columns, range(60, 66)))
+    assert 40 < starts[0] <= 55
+    store.verify()
+    assert_close(store.ainv(), ainvstore.get_ainv(ainvstore.read_pedigree(columns, **options)).toarray())
 
 
 @settings(max_examples=10)
