@@ -311,8 +311,11 @@ class ChainWithBase(Chain):
 
 
 @pytest.mark.filterwarnings("ignore::ainvstore.AinvstoreWarning")
-@pytest.mark.parametrize("base", BASES)
-def test_any_chain_of_updates_carries_groups_and_metafounders(base, monkeypatch):
+@pytest.mark.parametrize(
+    ("base", "plan"), [*zip(BASES, [Waves, Frontier, Waves, Frontier, Waves], strict=True), ("metafounders", Frontier)]
+)
+def test_any_chain_of_updates_carries_groups_and_metafounders(base, plan, monkeypatch):
+    monkeypatch.setattr(methods, "cheapest", plan)
     monkeypatch.setattr(budget, "LARGEST_CHUNK", 8)
     run_state_machine_as_test(
         lambda: ChainWithBase(*BASES[base]), settings=settings(max_examples=3, stateful_step_count=10)
