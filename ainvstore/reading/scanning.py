@@ -22,7 +22,7 @@ from ainvstore.workspace.budget import MOST_ANIMAL_BYTES
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Vector
 
-_ANIMAL_BYTES = 6  # sets of rows, and the core of a pedigree in which few animals are sires
+_ANIMAL_BYTES = 4  # sets of rows, and the core of a pedigree in which few animals are sires
 # In a row's records, each ID takes a head, a value, and a word that its text may only partly fill.
 _ROW_WORDS = 3 * COLUMNS
 _THOUSANDS = len(".000")
