@@ -1,8 +1,10 @@
 import argparse
 import os
 import platform
+import subprocess
 
 from . import deep, evaluation, first_call, scale, speed, structures, updates
+from .common import AINVSTORE
 
 PARTS = {
     "inbreeding": speed.inbreeding,
@@ -30,6 +32,7 @@ chosen = parser.parse_args().parts or list(PARTS)[:-1]
 if unknown := set(chosen) - PARTS.keys():
     parser.error(f"there is no part {', '.join(unknown)}")
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+subprocess.run([*AINVSTORE, "compile"], check=True, stderr=subprocess.DEVNULL)  # so that no timed job waits for it
 for name in chosen:
     print(f"\n## {PARTS[name].__doc__}")
     PARTS[name]()

@@ -34,7 +34,6 @@ def effects():
         row(name, seconds, seconds / (plain := plain or seconds))
     table("Effect, 1GB", "Pedigree", "Levels", "Cells in one triangle", "Seconds", "Private, MB")
     for effect in ("dominance", "additive-by-additive"):
-        build(workload("dairy", 10_000), "--effect", effect)  # compiles
         for size in (10_000, 100_000, 120_000, 140_000, 160_000, 200_000, M):
             arguments = ["build", workload("dairy", size), "-o", store, "--force", "-q", *budget, "--effect", effect]
             start, trial = (
