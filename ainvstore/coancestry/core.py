@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ainvstore.coancestry.lineage import Lineage
-from ainvstore.kernels import ancestors, bits, columns, matings, variance
+from ainvstore.kernels import ancestors, bits, columns, folding, matings, variance
 from ainvstore.workspace.budget import CORE_BYTES, PLAN_BYTES, RULE_BYTES, SWEEP_BYTES
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
@@ -34,26 +34,29 @@ class _Members(NamedTuple):
     known: Array  # F, where an update leaves it alone
     kind: Array  # this and the next are their Rules
     rule: Array
+    is_sire: Array
 
 
-def _mark_chunk(core: Array, lineage: Lineage, low: int, high: int) -> _Members:
-    """Add to the set `core` the parents that some rows bring into it, and return its members among these rows."""
+def _mark_chunk(core: Array, sires: Array, lineage: Lineage, low: int, high: int) -> _Members:
+    """Add the parents of some rows to the sets `core` and `sires`, and return the core's members among these rows."""
     sire, dam, generation = lineage.sire[low:high], lineage.dam[low:high], lineage.generation[low:high]
     longest_line = 0 if lineage.uneven_dams else columns.LONGEST_LINE
-    rows = matings.mark_core(core, low, sire, dam, generation, longest_line)
+    rows = matings.mark_core(core, sires, low, sire, dam, generation, longest_line)
     kind, rule = lineage.rules_of(low, high)
     if lineage.rules is not None:
         kind, rule = kind[rows], rule[rows]
     known = np.zeros(len(rows)) if lineage.update is None else lineage.known(low, high)[rows]
-    return _Members(rows.astype(np.int32) + low, sire[rows], dam[rows], generation[rows], known, kind, rule)
+    places = rows.astype(np.int32) + low
+    return _Members(places, sire[rows], dam[rows], generation[rows], known, kind, rule, bits.has_each(sires, places))
 
 
 def _mark(core: Array, lineage: Lineage, space: Workspace) -> list[_Members]:
     """Fill the set `core`, and return its members chunk by chunk. The list is whole only if they fit the budget."""
     bits.add_all(core, lineage.base_rows)
+    sires = bits.empty_set(len(lineage))
     found: list[_Members] = []
     for low, high in reversed(space.spans(len(lineage))):
-        found.append(_mark_chunk(core, lineage, low, high))
+        found.append(_mark_chunk(core, sires, lineage, low, high))
         if len(found) % _CHECK_EVERY == 0 and PLAN_BYTES * sum(len(part.rows) for part in found) > space.budget.tables:
             found.clear()  # too many to hold; go on marking, so that the refusal can say how many
     return found[::-1]
@@ -72,34 +75,40 @@ class Core:
         space.budget.require(self.needs(threads=1), f"the {self.size - 1:,} sires and ancestors of sires")
         found = _Members(*map(np.concatenate, zip(*parts, strict=True)))
         del parts
-        self._arrange(found, lineage.base_rows)
+        self._arrange(found, self._number(found, lineage.base_rows))
 
-    def _in_sweeping_order(self, found: _Members, base_rows: Array) -> Array:
-        """Return the members in the order of their final numbers, and note where each generation starts.
+    def _number(self, found: _Members, base_rows: Array) -> Array:
+        """Give the members their numbers and parents, and return their places in `found` in the order of these.
 
         Within a generation, those whom most sweeps visit go together, and among them the offspring of one sire. That
-        keeps what a sweep reads in few places.
+        keeps what a sweep reads in few places. A folded dam (see kernels.folding) goes with her offspring. Animals
+        with equally many go together, so that the processor can predict the loops over them.
         """
-        classes = ancestors.descendant_classes(self.parents)[1:]
-        generation = found.generation + 1
-        base = np.searchsorted(found.rows, base_rows)
-        classes[base] = generation[base] = 0
-        order = np.arange(len(generation))
-        for key in (self.parents[1:, ancestors.SIRE], classes, generation):  # stable, so the last leads
-            among, starts = bits.group_by(key[order], int(key.max(initial=1)) + 1)
-            order = order[among]
-        #: Generation g has the numbers from generations[g] to generations[g + 1] − 1.
-        self.generations = np.r_[1, starts[2:] + 1]
-        return order
-
-    def _arrange(self, found: _Members, base_rows: Array) -> None:
-        """Make the arrays that are indexed by core number, where 0 is the unknown parent."""
         self.number = np.arange(1, self.size, dtype=np.int32)  # in row order, until a better one is known
-        self.parents = np.zeros((self.size, 2), np.int32)
-        self.parents[1:] = self.link(found.sire, found.dam)
-        order = self._in_sweeping_order(found, base_rows)
-        self.number[order] = np.arange(1, self.size, dtype=np.int32)
-        self.parents[1:] = self.link(found.sire[order], found.dam[order])
+        parents = self.parents = np.zeros((self.size, 2), np.int32)
+        parents[1:] = self.link(found.sire, found.dam)
+        classes, generation = ancestors.descendant_classes(parents), np.r_[np.int32(0), found.generation + 1]
+        stands_alone = np.r_[True, found.is_sire]
+        base = np.searchsorted(found.rows, base_rows) + 1
+        classes[base], generation[base], stands_alone[base] = 0, 0, True
+        is_folded, dams = folding.choose_folded(parents, stands_alone)
+
+        animals = np.flatnonzero(~is_folded)[1:]
+        for key in (parents[:, folding.SIRE], classes, dams.astype(np.int32), generation):  # stable, so the last leads
+            order, starts = bits.group_by(key[animals], int(key.max(initial=1)) + 1)
+            animals = animals[order]
+        #: Generation g has the numbers from generations[g] to generations[g + 1] − 1.
+        self.generations = np.r_[0, np.cumsum(dams[animals] + 1, dtype=np.int64)][np.r_[0, starts[2:]]] + 1
+        members = folding.after_their_dams(animals, parents, dams) - 1
+
+        self.number[members] = np.arange(1, self.size, dtype=np.int32)
+        parents[1:] = self.link(found.sire[members], found.dam[members])
+        has_folded = np.flatnonzero(dams)
+        parents[self.number[has_folded - 1], folding.DAM] = -dams[has_folded]
+        return members
+
+    def _arrange(self, found: _Members, order: Array) -> None:
+        """Make the other arrays that are indexed by core number, where 0 is the unknown parent."""
 
         def by_number(values: Array) -> Array:
             return np.concatenate([np.zeros(1, values.dtype), values[order]])
@@ -110,6 +119,9 @@ class Core:
         self.rules = variance.Rules(found.kind, found.rule)
         if len(found.kind):
             self.rules = variance.Rules(by_number(found.kind), by_number(found.rule))
+        mixed = self.rules.kind >= variance.MIXTURE
+        #: Each animal's weight on its sire, or nothing if all are ½.
+        self.share = np.where(mixed, self.rules.number, 0.5) if mixed.any() else np.empty(0)
 
     def needs(self, threads: int) -> int:
         """Return the least bytes to make the plan, and then to keep it beside the sweeps of `threads` threads."""
@@ -122,20 +134,18 @@ class Core:
         """Return the links to these parents (see kernels.matings)."""
         return matings.link_parents(self.members, self.before, self.number, sire, dam)
 
-    def shares(self) -> Array:
-        """Return each animal's weight on its sire, or nothing if all are ½."""
-        mixed = self.rules.kind >= variance.MIXTURE
-        return np.where(mixed, self.rules.number, 0.5) if mixed.any() else np.empty(0)
-
     def keep(self, results: Array) -> None:
         """Note those of a task's results that belong to the core, since later waves need them."""
         matings.keep_core(results, self.members, self.before, self.number, self.inbreeding)
 
     def settle(self, low: int, high: int) -> Array:
-        """Return d of the numbers from `low` to `high` − 1, whose parents' relationships are in.
+        """Return the folded d of the numbers from `low` to `high` − 1, whose parents' relationships are in.
 
         An ordinary animal's F is ½ A[sire, dam], so it can be settled again. One with a rule is settled only once.
         """
         sire, dam = np.ascontiguousarray(self.parents[low:high].T)
+        dam = np.where(dam < 0, np.arange(low - 1, high - 1, dtype=np.int32), dam)
         rules = variance.Rules(self.rules.kind[low:high], self.rules.number[low:high])
-        return variance.settle(low, sire, dam, self.inbreeding[low:high], rules, self.inbreeding)
+        d = variance.settle(low, sire, dam, self.inbreeding[low:high], rules, self.inbreeding)
+        folding.fold_variances(low, d, self.parents, self.share)
+        return d

@@ -231,7 +231,7 @@ class Waves:
         return _Sweeps(
             links=self.links,
             parents=space.share(core.parents),
-            share=space.share(core.shares()),
+            share=space.share(core.share),
             variance=variance,
             base=self.lineage.base,
             cells=min(WIDTH * rows + spare_cells, LANES * rows),

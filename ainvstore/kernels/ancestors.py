@@ -5,18 +5,30 @@ from typing import NamedTuple
 import numpy as np
 
 from ainvstore.kernels.bits import add, has
+from ainvstore.kernels.folding import DAM, MOST_FOLDED, SIRE, folded_into
 from ainvstore.kernels.jit import Array, helper, kernel, phase
 from ainvstore.kernels.machine import get, leading_zeros, prefetch, put
 
-SIRE, DAM = 0, 1  # the sides of an animal, and the columns of `parents`
+DAM_BIT = MOST_FOLDED + 1
 _MOST_LINES = 1 << 30  # lines of descent double with each generation, so their count stops here
 
 
 class Traced(NamedTuple):
-    """Room for a list of animals, youngest first."""
+    """Room for a list of animals, youngest first. Dams who are folded into one of them are left out."""
 
     animals: Array
-    youngest: Array  # bit `side` is set if no animal before it in the list has its parent on that side
+    #: Bit j is set if nothing before it in the list has the same sire as number `animal` − j, and DAM_BIT likewise
+    #: for the dam at the end of its folded line.
+    youngest: Array
+
+
+@helper
+def _add_parent(bits: Array, parents: Array, parent: int) -> int:
+    """Return 1 if the parent was not in the set yet, and else 0."""
+    is_new = 1 - has(bits, parent)
+    add(bits, parent)
+    prefetch(parents, 2 * parent)
+    return is_new
 
 
 @phase
@@ -33,23 +45,15 @@ def trace(bits: Array, parents: Array, found: Traced) -> int:
             put(bits, word, get(bits, word) ^ (1 << bit))
             animal = word * 64 + bit
             if animal != 0:
-                sides = 0
-                for side in range(2):
-                    parent = get(parents, 2 * animal + side)
-                    sides |= (not has(bits, parent)) << side
-                    add(bits, parent)
-                    prefetch(parents, 2 * parent)
+                dams = folded_into(parents, animal)
+                marks = 0
+                for j in range(dams + 1):
+                    marks |= _add_parent(bits, parents, get(parents, 2 * (animal - j) + SIRE)) << j
+                marks |= _add_parent(bits, parents, get(parents, 2 * (animal - dams) + DAM)) << DAM_BIT
                 put(animals, size, animal)
-                put(youngest, size, sides)
+                put(youngest, size, marks)
                 size += 1
     return size
-
-
-@helper
-def is_youngest(found: Traced, k: int, side: int) -> int:
-    """Return 1 if the k-th animal is the youngest offspring in the list of its parent on `side`, and else 0."""
-    flag: int = get(found.youngest, k) >> side & 1
-    return flag
 
 
 @kernel
@@ -58,7 +62,11 @@ def count_ancestors(animals: Array, parents: Array) -> int:
     bits = np.zeros(len(parents) // 64 + 1, np.int64)
     for animal in animals:
         add(bits, animal)
-    return trace(bits, parents, Traced(np.empty(len(parents), np.int32), np.empty(len(parents), np.int8)))
+    found = Traced(np.empty(len(parents), np.int32), np.empty(len(parents), np.uint8))
+    count = 0
+    for k in range(trace(bits, parents, found)):
+        count += 1 + folded_into(parents, found.animals[k])
+    return count
 
 
 @kernel

@@ -27,6 +27,12 @@ def members(bits: Array, low: int, high: int) -> Array:
     return found[(found >= low) & (found < high)]
 
 
+def has_each(bits: Array, rows: Array) -> Array:
+    """Flag the rows that are members."""
+    flags: Array = (bits[rows >> 6] >> (rows & 63)) & 1 == 1
+    return flags
+
+
 @helper
 def add(bits: Array, i: int) -> None:
     put(bits, i >> 6, get(bits, i >> 6) | (1 << (i & 63)))

@@ -17,7 +17,7 @@ import numpy as np
 from ainvstore.kernels.ancestors import trace
 from ainvstore.kernels.bits import add, group_by
 from ainvstore.kernels.jit import Array, helper, kernel, phase, steps
-from ainvstore.kernels.lanes import CoreArrays, Scratch, most_rows, sweep_down, sweep_up
+from ainvstore.kernels.lanes import CoreArrays, Scratch, forget_up, most_rows, sweep_down, sweep_up
 from ainvstore.kernels.machine import LANES, WIDTH, get, prefetch, put
 
 LONGEST_LINE = 64  # dams of deeper generations join the core, which bounds the walk down a dam line
@@ -145,8 +145,7 @@ def _sweep_block(sires: Array, bits: Array, walked: _Walked, core: CoreArrays, s
         sweep_up(sires, first_lane, core, scratch, width, n_above)
         sweep_down(core, scratch, width, n_above, n_below)
         _add_terms(walked, scratch, width, first_lane, sums)
-    for k in range(n_above):
-        put(scratch.up, get(scratch.above.animals, k), 0)
+    forget_up(core.parents, scratch, n_above)
 
 
 @steps(lambda matings, core, *_: _PLAIN_STEPS * (len(matings.starts) * len(core.parents) + len(matings.pairs)))

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ainvstore.kernels.ancestors import DAM, SIRE, Traced, is_youngest
+from ainvstore.kernels.ancestors import DAM_BIT, Traced
+from ainvstore.kernels.folding import DAM, MOST_FOLDED, SIRE, folded_into, weight_on_sire
 from ainvstore.kernels.jit import Array, helper, phase
 from ainvstore.kernels.machine import LANES, blend, get, prefetch, put
 
@@ -54,9 +55,9 @@ class Scratch(NamedTuple):
 
 def new_scratch(table: Array, core: CoreArrays) -> Scratch:
     size = len(core.parents)
-    steps_up, steps_down = (np.zeros(_BATCH + _STEPS_AHEAD + 1, kind) for kind in (_UP, _DOWN))
+    steps_up, steps_down = (np.zeros(_BATCH + MOST_FOLDED + _STEPS_AHEAD + 2, kind) for kind in (_UP, _DOWN))
     up, down, spare = np.zeros((3, size + 2), np.int32)
-    above, below = (Traced(np.empty(size, np.int32), np.empty(size, np.int8)) for _ in range(2))
+    above, below = (Traced(np.empty(size, np.int32), np.empty(size, np.uint8)) for _ in range(2))
     return Scratch(table, steps_up, steps_down, up, down, spare, above, below)
 
 
@@ -77,15 +78,6 @@ def _fetch(table: Array, width: int, row: int) -> None:
         prefetch(table, row * width + cell)
 
 
-@helper
-def _weight(share: Array, animal: int, side: int) -> float:
-    """Return an animal's weight on its sire or on its dam."""
-    if len(share) == 0:
-        return 0.5
-    on_sire: float = get(share, animal)
-    return on_sire if side == SIRE else 1 - on_sire
-
-
 @phase
 def _take_steps_up(table: Array, width: int, steps: Array, count: int) -> None:
     for k in range(count):
@@ -96,13 +88,24 @@ def _take_steps_up(table: Array, width: int, steps: Array, count: int) -> None:
         blend(table, width, step["to"], 1.0, step["begun"], step["weight"], step["passed"])
 
 
+@helper
+def _pass_on(steps: Array, count: int, passed: int, weight: float, parent_row: int, is_youngest: int) -> int:
+    """Write the step that adds to a parent's row, or begins it, and return the new count. Row 0 needs none."""
+    step = _step(steps, count)
+    step["to"], step["begun"] = abs(parent_row), abs(parent_row) * ((parent_row < 0) | (is_youngest == 0))
+    step["passed"], step["weight"] = passed, weight
+    return count + (parent_row != 0)
+
+
 @phase
 def sweep_up(sires: Array, first_lane: int, core: CoreArrays, scratch: Scratch, width: int, n_above: int) -> None:
     """Give the animals above their rows of u = Tᵀ e, in the list's order: each passes its row on to its parents.
 
     A parent's youngest offspring starts its row, so that no row need be cleared. The block's sires are the exception,
     for theirs start with a 1 in their own lane, if it is in the table. They are marked meanwhile by a negative `up`.
+    In the end that marks a folded dam, who borrows her offspring's row.
     """
+    parents, share = core.parents, core.share
     table, steps, up, above = scratch.table, scratch.steps_up, scratch.up, scratch.above
     for k in range(n_above):
         put(up, get(above.animals, k), FIRST_ROW + k)
@@ -117,20 +120,32 @@ def sweep_up(sires: Array, first_lane: int, core: CoreArrays, scratch: Scratch, 
 
     count = 0
     for k in range(n_above):
-        animal = get(above.animals, k)
-        for side in range(2):
-            row = get(up, get(core.parents, 2 * animal + side))
-            is_begun = (row < 0) | (is_youngest(above, k, side) == 0)
-            step = _step(steps, count)
-            step["to"], step["begun"], step["passed"] = abs(row), abs(row) * is_begun, FIRST_ROW + k
-            step["weight"] = _weight(core.share, animal, side)
-            count += row != 0
+        animal, youngest, row = get(above.animals, k), get(above.youngest, k), FIRST_ROW + k
+        dams = folded_into(parents, animal)
+        part = 1.0  # of the row, that is still to be passed on
+        for j in range(dams + 1):
+            on_sire, sire_row = weight_on_sire(share, animal - j), get(up, get(parents, 2 * (animal - j) + SIRE))
+            count = _pass_on(steps, count, row, part * on_sire, sire_row, youngest >> j & 1)
+            part *= 1 - on_sire
+            if j > 0:
+                put(up, animal - j, -row)
+        dam_row = get(up, get(parents, 2 * (animal - dams) + DAM))
+        count = _pass_on(steps, count, row, part, dam_row, youngest >> DAM_BIT)
         if count >= _BATCH:
             _take_steps_up(table, width, steps, count)
             count = 0
     _take_steps_up(table, width, steps, count)
     for sire in sires:
         put(up, sire, -get(up, sire))
+
+
+@phase
+def forget_up(parents: Array, scratch: Scratch, n_above: int) -> None:
+    """Leave `up` all zero for the next block."""
+    for k in range(n_above):
+        animal = get(scratch.above.animals, k)
+        for member in range(animal - folded_into(parents, animal), animal + 1):
+            put(scratch.up, member, 0)
 
 
 @phase
@@ -158,10 +173,23 @@ def _take_steps_down(table: Array, width: int, share: Array, variance: Array, st
         _fetch(table, width, later["u"])
         step = _step(steps, k)
         animal = step["animal"]
-        mean = _MEAN if step["u"] else step["to"]
-        blend(table, width, mean, _weight(share, animal, SIRE), step["sire"], _weight(share, animal, DAM), step["dam"])
+        mean, on_sire = _MEAN if step["u"] else step["to"], weight_on_sire(share, animal)
+        blend(table, width, mean, on_sire, step["sire"], 1 - on_sire, step["dam"])
         if step["u"]:
             blend(table, width, step["to"], 1.0, _MEAN, get(variance, animal), step["u"])
+
+
+@helper
+def _write_down(steps: Array, count: int, to: int, animal: int, sire_row: int, dam_row: int, u_row: int) -> None:
+    step = _step(steps, count)
+    step["to"], step["animal"], step["sire"], step["dam"], step["u"] = to, animal, sire_row, dam_row, u_row
+
+
+@helper
+def _free(spare: Array, spares: int, row: int, is_last_use: int) -> int:
+    """Push a parent's row at its last use, and return the new height of the stack."""
+    put(spare, spares, row)
+    return spares + (is_last_use & (row > 0))
 
 
 @phase
@@ -184,27 +212,30 @@ def sweep_down(core: CoreArrays, scratch: Scratch, width: int, n_above: int, n_b
         later = get(below.animals, max(k - _ANIMALS_AHEAD, 0))
         prefetch(up, later)
         prefetch(down, later)
-        prefetch(down, get(parents, 2 * later + DAM))
         prefetch(parents, 2 * get(below.animals, max(k - 2 * _ANIMALS_AHEAD, 0)))
 
-        animal = get(below.animals, k)
-        sire_row, dam_row = get(down, get(parents, 2 * animal + SIRE)), get(down, get(parents, 2 * animal + DAM))
-        u_row = get(up, animal)
-        # Rows and steps are written first and counted after, because these branches could not be predicted:
-        # a row that is written above the top of the stack is pushed only if `spares` then grows.
+        # Rows and steps are written first and counted after, because these branches could not be predicted.
+        animal, youngest = get(below.animals, k), get(below.youngest, k)
+        dams = folded_into(parents, animal)
+        dam_row = get(down, get(parents, 2 * (animal - dams) + DAM))
+        spares = _free(spare, spares, dam_row, youngest >> DAM_BIT)
+        for j in range(dams, 0, -1):
+            sire_row = get(down, get(parents, 2 * (animal - j) + SIRE))
+            spares = _free(spare, spares, sire_row, youngest >> j & 1)
+            _write_down(steps, count, _MEAN, animal - j, sire_row, dam_row, 0)
+            is_related = (sire_row | dam_row) != 0
+            count += is_related
+            dam_row = _MEAN * is_related
+        sire_row, u_row = get(down, get(parents, 2 * animal + SIRE)), get(up, animal)
+        spares = _free(spare, spares, sire_row, youngest & 1)
+
         is_related = (sire_row | dam_row | u_row) != 0
-        put(spare, spares, sire_row)
-        spares += is_youngest(below, k, SIRE) & (sire_row > 0)
-        put(spare, spares, dam_row)
-        spares += is_youngest(below, k, DAM) & (dam_row > 0)
-        put(spare, spares, u_row if u_row else unused)
-        unused += is_related & (spares == 0) & (u_row == 0)
+        put(spare, spares, u_row if u_row > 0 else unused)
+        unused += is_related & (spares == 0) & (u_row <= 0)
         spares = max(spares - is_related, 0)
         row = get(spare, spares) * is_related
         put(down, animal, row)
-
-        step = _step(steps, count)
-        step["to"], step["animal"], step["sire"], step["dam"], step["u"] = row, animal, sire_row, dam_row, u_row
+        _write_down(steps, count, row, animal, sire_row, dam_row, abs(u_row))
         count += is_related
         if count >= _BATCH:
             _take_steps_down(scratch.table, width, share, variance, steps, count)

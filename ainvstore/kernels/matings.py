@@ -17,17 +17,19 @@ CROSS = np.dtype([("row", np.int32), ("value", np.float64)])
 
 
 @kernel
-def mark_core(core: Array, first: int, sire: Array, dam: Array, generation: Array, line: int) -> Array:
-    """Add to the set `core` from one chunk of rows, and return the chunk's members. Chunks come last first.
+def mark_core(core: Array, sires: Array, first: int, sire: Array, dam: Array, generation: Array, line: int) -> Array:
+    """Add to the sets `core` and `sires` from one chunk of rows, and return the core's members in it.
 
-    The dams of generations beyond `line` join too.
+    Chunks come last first. The dams of generations beyond `line` join the core too.
     """
     members = np.empty(len(sire), np.int64)
     at = len(sire)
     for i in range(len(sire) - 1, -1, -1):
+        if has(sires, first + i):
+            add(core, first + i)
         inside = has(core, first + i)
         if sire[i] >= 0:
-            add(core, sire[i])
+            add(sires, sire[i])
         if (inside or generation[i] > line) and dam[i] >= 0:
             add(core, dam[i])
         if inside:
@@ -88,11 +90,16 @@ def deal_pairs(first: int, links: Array, wanted: Array, bucket_of: Array, pairs:
 def chunk_starts(results: Array, chunk: int, chunks: int) -> Array:
     """Return where each chunk of rows starts among results that are in row order."""
     starts = np.empty(chunks + 1, np.int64)
-    at = 0
+    low = 0
     for k in range(chunks + 1):
-        while at < len(results) and results[at]["row"] < k * chunk:
-            at += 1
-        starts[k] = at
+        high = len(results)
+        while low < high:  # a binary search
+            middle = (low + high) // 2
+            if results[middle]["row"] < k * chunk:
+                low = middle + 1
+            else:
+                high = middle
+        starts[k] = low
     return starts
 
 
