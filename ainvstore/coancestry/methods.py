@@ -9,6 +9,7 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.coancestry.frontier import Frontier, least_cost
 from ainvstore.coancestry.lineage import Lineage
+from ainvstore.coancestry.tabular import Tabular
 from ainvstore.coancestry.waves import Waves
 from ainvstore.errors import ResourceError, UsageError
 from ainvstore.kernels import classic, variance
@@ -26,6 +27,7 @@ _QUAAS_ROUNDING = 2.0**-49  # what the square roots can leave of an F of 0
 _QUICK_NS = 80.0  # for each animal; a frontier below this is taken at once, since the columns could save little
 _LONG_RUN_NS = 1e10  # a run from this cost on is worth a note, if a larger budget would make it _SEVERAL times as fast
 _SEVERAL = 3
+_SLOW_WHEN_PLAIN_NS = 2e6  # a plan of this cost takes a second or two unless it is compiled
 
 
 def check_method(method: str) -> None:
@@ -87,7 +89,7 @@ def _advise_budget(frontier: Frontier, cost: float, space: Workspace) -> None:
         )
 
 
-def cheapest(lineage: Lineage, space: Workspace) -> Waves | Frontier:
+def _waves_or_frontier(lineage: Lineage, space: Workspace) -> Waves | Frontier:
     """Return the plan with the lower estimated cost among those that fit. The thread count plays no part."""
     plan_frontier = cache(lambda: Frontier(lineage, space))
     may_fit, least = Frontier.may_fit(lineage, space), least_cost(lineage)
@@ -109,6 +111,12 @@ def cheapest(lineage: Lineage, space: Workspace) -> Waves | Frontier:
     if cost >= max(_LONG_RUN_NS, _SEVERAL * least):
         _advise_budget(plan_frontier(), cost, space)
     return waves
+
+
+def cheapest(lineage: Lineage, space: Workspace) -> Waves | Frontier | Tabular:
+    """Return the plan to run. A small pedigree is spared the compiler; whether that has run already plays no part."""
+    plan, tabular = _waves_or_frontier(lineage, space), Tabular(lineage, space)
+    return tabular if tabular.fits() and plan.cost() > _SLOW_WHEN_PLAIN_NS else plan
 
 
 def _cross(lineage: Lineage, space: Workspace, method: str) -> Writable:

@@ -13,6 +13,7 @@ from ainvstore import notes
 from ainvstore.coancestry import frontier, methods
 from ainvstore.coancestry.frontier import Frontier
 from ainvstore.coancestry.lineage import Lineage
+from ainvstore.coancestry.tabular import Tabular
 from ainvstore.coancestry.waves import Waves
 from ainvstore.kernels import panels, switch
 from ainvstore.kernels.variance import GAMETE, GIVEN, MIXTURE, SELFED
@@ -94,7 +95,7 @@ def cross(lineage, **options):
         return np.array(Frontier(lineage, space).run())
 
 
-@pytest.fixture(params=[Waves, Frontier])
+@pytest.fixture(params=[Waves, Frontier, Tabular])
 def forced(request, monkeypatch):
     monkeypatch.setattr(methods, "cheapest", request.param)
 

@@ -1,4 +1,4 @@
-"""The two fast methods, each by itself, and the choice between them."""
+"""The methods of auto, each by itself, and the choice between them."""
 
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ import ainvstore
 from ainvstore.coancestry.frontier import Frontier
 from ainvstore.coancestry.lineage import Lineage
 from ainvstore.coancestry.methods import cheapest
+from ainvstore.coancestry.tabular import Tabular
 from ainvstore.coancestry.waves import Waves
 from ainvstore.workspace.budget import BASELINE, Budget
 from ainvstore.workspace.space import Workspace
@@ -33,7 +34,7 @@ def run(plan, lineage, budget=None):
 
 
 @settings(max_examples=40)
-@given(st.integers(0, 10**6), st.integers(1, 300), st.integers(2, 200), st.sampled_from([Waves, Frontier]))
+@given(st.integers(0, 10**6), st.integers(1, 300), st.integers(2, 200), st.sampled_from([Waves, Frontier, Tabular]))
 def test_each_method_equals_the_tabular_one(chunks, seed, size, window, plan):
     sire, dam = random_parents(seed, size, window=window)
     assert_close(run(plan, lineage_of(sire, dam)), np.diag(tabular(sire, dam)) - 1, 1e-13)

@@ -206,6 +206,13 @@ def test_2000_animals_need_neither_numba_nor_dask(tmp_path):
     assert not {"numba", "dask"} & modules_after(code, tmp_path)
 
 
+def test_2000_generations_with_mates_of_any_age_need_no_compiler(tmp_path):
+    dams = np.random.default_rng(0).integers(0, np.arange(1, 2001))
+    rows = "".join(f"{i + 1},{i},{dam}\n" for i, dam in enumerate(dams))
+    (tmp_path / "tangled.csv").write_text("id,sire,dam\n" + rows)
+    assert "numba" not in modules_after("assert run(['build', 'tangled.csv', '-o', 'tangled.h5']) == 0", tmp_path)
+
+
 def test_the_demo_and_the_tutorial_need_no_compiler(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "build").mkdir()
