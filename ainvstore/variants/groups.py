@@ -16,6 +16,7 @@ from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import PARENTS, Coded, append_founders, keep_rows
 from ainvstore.spelling import option
 from ainvstore.tables.given import name_list
+from ainvstore.tables.table import MISSING_CODES
 from ainvstore.variants import group_names
 from ainvstore.variants.building_blocks import (
     count_lacking,
@@ -53,6 +54,13 @@ def _rows_called(name: str, coded: Coded, space: Workspace) -> list[int]:
         if pattern.fullmatch(label)
     }
     return [matches[label] for label in sorted(matches, key=lambda label: (len(label), label))]
+
+
+def _no_such_parent(name: str, coded: Coded) -> DataError:
+    message = f"{coded.name} has no parent {name}, which {option('groups')} names"
+    if name.lower() in MISSING_CODES and "*" not in name:
+        message += f". {name} is a code for an unknown parent; to make it a group, pass {option('not_missing', name)}"
+    return DataError(message)
 
 
 def _groups_of(coded: Coded) -> list[str]:
@@ -181,7 +189,7 @@ class Groups(Variant):
         for name in names:
             matched = _rows_called(name, coded, space)
             if not matched:
-                raise DataError(f"{coded.name} has no parent {name}, which {option('groups')} names")
+                raise _no_such_parent(name, coded)
             rows += matched
         if not rows:
             return coded

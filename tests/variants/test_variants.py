@@ -8,10 +8,11 @@ from definitions import assert_additive, assert_close, random_parents, rows_of, 
 import ainvstore
 from ainvstore.coancestry import methods
 from ainvstore.coancestry.frontier import Frontier
+from ainvstore.coancestry.tabular import Tabular
 from ainvstore.coancestry.waves import Waves
 
 
-@pytest.fixture(params=[Waves, Frontier])
+@pytest.fixture(params=[Waves, Frontier, Tabular])
 def plan(request, monkeypatch):
     monkeypatch.setattr(methods, "cheapest", request.param)
 
@@ -230,3 +231,11 @@ def test_variants_on_the_command_line(cli, tmp_path):
     )
     assert cli("export", "s.h5", "--format", "map", "-o", "-").out.endswith("4,x\n5,y\n4,twin\n")
     assert "leave it out" in cli("build", "s.h5", "-o", "t.h5", "--method", "quaas", status=2).err
+
+
+@pytest.mark.parametrize("code", ["0", "UNK"])
+def test_a_group_called_as_a_missing_code_is_told_what_to_pass(code):
+    herd = {"id": ["a", "b"], "sire": [code, "a"], "dam": [code, code]}
+    with pytest.raises(ainvstore.DataError, match=r"code for an unknown parent.*not_missing="):
+        ainvstore.read_pedigree(herd, groups=[code])
+    assert ainvstore.read_pedigree(herd, groups=[code], not_missing=code).ids.tolist() == [code, "a", "b"]
