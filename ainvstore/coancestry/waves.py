@@ -20,7 +20,7 @@ from ainvstore.workspace.spill import Selection, Spill, batches
 from ainvstore.workspace.vectors import Array, Vector, Writable
 
 _TASKS_IN_A_WAVE = 12  # at least, where the wave has the work for them
-_SMALLEST_TASK = 8192  # matings
+_SMALLEST_TASK = 32768  # matings
 _SIRE_WORK = 100  # matings that a sire counts for, since one with few mates still has to be swept
 _CELL_BYTES = 8  # a double in a table of lanes
 _CACHE_LINE_BYTES = 64
