@@ -9,7 +9,7 @@ from ainvstore.coancestry.lineage import Lineage
 from ainvstore.kernels import ancestors, bits, columns, folding, matings, variance
 from ainvstore.workspace.budget import CORE_BYTES, PLAN_BYTES, RULE_BYTES, SWEEP_BYTES
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.vectors import Array
+from ainvstore.workspace.vectors import Array, chunks
 
 _SAMPLE = 8192  # rows from which the side with fewer parents is judged
 _CHECK_EVERY = 16  # chunks between looks at whether the core still fits
@@ -37,11 +37,15 @@ class _Members(NamedTuple):
     is_sire: Array
 
 
+def _line_limit(lineage: Lineage) -> int:
+    """Return the generation beyond which dams join the core."""
+    return 0 if lineage.uneven_dams else columns.LONGEST_LINE
+
+
 def _mark_chunk(core: Array, sires: Array, lineage: Lineage, low: int, high: int) -> _Members:
     """Add the parents of some rows to the sets `core` and `sires`, and return the core's members among these rows."""
     sire, dam, generation = lineage.sire[low:high], lineage.dam[low:high], lineage.generation[low:high]
-    longest_line = 0 if lineage.uneven_dams else columns.LONGEST_LINE
-    rows = matings.mark_core(core, sires, low, sire, dam, generation, longest_line)
+    rows = matings.mark_core(core, sires, low, sire, dam, generation, _line_limit(lineage))
     kind, rule = lineage.rules_of(low, high)
     if lineage.rules is not None:
         kind, rule = kind[rows], rule[rows]
@@ -71,6 +75,9 @@ class Core:
         parts = _mark(self.members, lineage, space)
         self.before = bits.ranks(self.members)
         self.size = int(self.before[-1]) + 1
+        deepest = max((int(part.max()) for _, part in chunks(lineage.generation, space.chunk)), default=0)
+        #: The most dams outside the core that follow each other.
+        self.longest_line = min(deepest, _line_limit(lineage))
         self._has_rules = lineage.rules is not None
         space.budget.require(self.needs(threads=1), f"the {self.size - 1:,} sires and ancestors of sires")
         found = _Members(*map(np.concatenate, zip(*parts, strict=True)))

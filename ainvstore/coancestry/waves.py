@@ -1,9 +1,7 @@
 """The column method: sires' columns of A in blocks of lanes, in waves of tasks that follow the generations."""
 
 import math
-import threading
 from collections import deque
-from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,17 +11,19 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.coancestry.core import Core, fewer_as_sires
 from ainvstore.coancestry.lineage import Lineage
-from ainvstore.kernels import ancestors, columns, lanes, matings
+from ainvstore.coancestry.tasks import CELL_BYTES, Part, Sweeps, Task, most_matings, sweep
+from ainvstore.kernels import ancestors, lanes, matings
 from ainvstore.kernels.machine import LANES, WIDTH
+from ainvstore.workspace.budget import ROW_BYTES
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.spill import Selection, Spill, batches
-from ainvstore.workspace.vectors import Array, Vector, Writable
+from ainvstore.workspace.spill import Spill, batches
+from ainvstore.workspace.vectors import Array, Vector, Writable, spans
 
 _TASKS_IN_A_WAVE = 12  # at least, where the wave has the work for them
 _SMALLEST_TASK = 32768  # matings
 _SIRE_WORK = 100  # matings that a sire counts for, since one with few mates still has to be swept
-_CELL_BYTES = 8  # a double in a table of lanes
-_CACHE_LINE_BYTES = 64
+_FEWEST_STRETCHES = 32  # of rows, before each becomes longer than a chunk
+_LONGEST_STRETCH = 8  # chunks; dealing and collecting hold about an eighth of ROW_BYTES for each row
 
 # The estimate of the cost, in nanoseconds.
 _VISIT_NS = 25  # one animal in one sweep
@@ -42,80 +42,6 @@ class _Group(NamedTuple):
     bucket: int
 
 
-class _Task(NamedTuple):
-    """A group's sires, with all of their matings or as many as a task may hold."""
-
-    sires: Array
-    pairs: Selection
-    end: int  # of these sires in the plan's order
-
-
-class _Part(NamedTuple):
-    """Records for a spill, whose bucket b is records[starts[b]:starts[b + 1]]."""
-
-    records: Array
-    starts: Array
-
-
-def _aligned_table(cells: int) -> Array:
-    """Return room for a table whose rows start on a cache line."""
-    room = np.empty(cells + _CACHE_LINE_BYTES // _CELL_BYTES)
-    skipped = (-room.ctypes.data % _CACHE_LINE_BYTES) // _CELL_BYTES
-    return room[skipped : skipped + cells]
-
-
-@dataclass
-class _Sweeps:
-    """All that a task needs to know of the pedigree: the fields of CoreArrays, in a form that workers can read."""
-
-    links: Vector
-    parents: Vector
-    share: Vector
-    variance: Vector
-    base: Array
-    cells: int  # in a thread's table of lanes
-    chunk: int
-    _local: threading.local = field(default_factory=threading.local)
-
-    def __reduce__(self) -> tuple[object, ...]:
-        """Leave the threads' working space behind."""
-        return _Sweeps, (self.links, self.parents, self.share, self.variance, self.base, self.cells, self.chunk)
-
-    def core(self) -> lanes.CoreArrays:
-        return lanes.CoreArrays(
-            links=np.asarray(self.links),
-            parents=np.asarray(self.parents),
-            share=np.asarray(self.share),
-            variance=np.asarray(self.variance),
-            base=self.base,
-        )
-
-    def scratch(self) -> lanes.Scratch:
-        """Return this thread's working space. It is used again because fresh pages cost more than a sweep."""
-        if not hasattr(self._local, "scratch"):
-            self._local.scratch = lanes.new_scratch(_aligned_table(self.cells), self.core())
-        scratch: lanes.Scratch = self._local.scratch
-        return scratch
-
-    def terms(self, pairs: int) -> Array:
-        """Return this thread's room for the terms of a block of `pairs` matings."""
-        needed = pairs * columns.TERMS_PER_PAIR + 2  # the walk writes terms before it knows whether they count
-        terms: Array = getattr(self._local, "terms", np.empty(0, np.int64))
-        if len(terms) < needed:
-            terms = self._local.terms = np.empty(max(needed, 2 * len(terms)), np.int64)
-        return terms
-
-
-def _sweep(sweeps: _Sweeps, task: _Task) -> _Part:
-    """Return ½ A[sire, dam] for a task's matings, in row order, with a bucket for each chunk of rows."""
-    blocks = columns.sort_pairs(task.pairs.load(), task.sires)
-    largest_block = int(np.diff(blocks.starts).max())
-    out = np.empty(len(blocks.pairs), matings.CROSS)
-    columns.cross_pairs(blocks, sweeps.core(), sweeps.scratch(), sweeps.terms(largest_block), out)
-    chunks = math.ceil(len(sweeps.links) / sweeps.chunk)
-    return _Part(out, matings.chunk_starts(out, sweeps.chunk, chunks))
-
-
 class Waves:
     """A plan for the column method, whose cost can be asked before it runs."""
 
@@ -126,6 +52,9 @@ class Waves:
         # A column needs d of the sire and his ancestors. An ordinary animal's d needs only its parents' F, which
         # comes from columns two generations back, so a wave can take two generations.
         self.stride = 2 if lineage.rules is None else 1
+        self.largest_task = most_matings(ROW_BYTES * space.chunk, self.core.longest_line)
+        #: The rows that are dealt, or collected, together. Every task reads and writes a piece of every stretch.
+        self.stretch = space.chunk * min(max(len(lineage) // space.chunk // _FEWEST_STRETCHES, 1), _LONGEST_STRETCH)
         self.links = space.vector(len(lineage), np.dtype((np.int32, 2)))
         offspring = self._link_parents()
         self._order_sires(offspring)
@@ -193,7 +122,7 @@ class Waves:
         """Return ½ A[sire, dam] for every row."""
         threads = self._threads_that_fit()
         variance = self.space.vector(self.core.size, np.float64)
-        sweep = partial(_sweep, self._sweeps(variance, threads))
+        work = partial(sweep, self._sweeps(variance, threads))
         waves = self._group_sires()
         pairs = self._deal([group for wave in waves for group in wave])
         results = self._open_results()
@@ -201,7 +130,7 @@ class Waves:
         work_before = self._work_before()
         reached: deque[float] = deque()  # the share of the work that is done after each task in hand
 
-        def receive(part: _Part) -> None:
+        def receive(part: Part) -> None:
             results.add(part.records, part.starts)
             self.core.keep(part.records)
             self.space.progress.report("waves", reached.popleft())
@@ -213,7 +142,7 @@ class Waves:
             tasks = self._tasks(wave, pairs)
             resumed = self._take_up(results, done, len(tasks))
             reached.extend(work_before[task.end] for task in tasks[resumed:])
-            self.space.run("", sweep, tasks[resumed:], receive, remote=True, threads=threads)
+            self.space.run("", work, tasks[resumed:], receive, remote=True, threads=threads)
             done += len(tasks)
         return self._collect(results)
 
@@ -223,25 +152,21 @@ class Waves:
             threads -= 1
         return threads
 
-    def _sweeps(self, variance: Vector, threads: int) -> _Sweeps:
+    def _sweeps(self, variance: Vector, threads: int) -> Sweeps:
         """Describe the core to the tasks, and share the spare memory among the threads' tables of lanes."""
         space, core = self.space, self.core
         rows = core.size + len(self.lineage.base) + lanes.FIRST_ROW  # see lanes.most_rows
-        spare_cells = (space.budget.tables - core.needs(threads)) // threads // _CELL_BYTES
-        return _Sweeps(
+        spare_cells = (space.budget.tables - core.needs(threads)) // threads // CELL_BYTES
+        return Sweeps(
             links=self.links,
             parents=space.share(core.parents),
             share=space.share(core.share),
             variance=variance,
             base=self.lineage.base,
             cells=min(WIDTH * rows + spare_cells, LANES * rows),
-            chunk=space.chunk,
+            stretch=self.stretch,
+            longest_line=core.longest_line,
         )
-
-    @property
-    def _largest_task(self) -> int:
-        """The matings that one task may hold."""
-        return self.space.chunk // 2
 
     def _group_sires(self) -> list[list[_Group]]:
         """Cut each wave's sires into groups of whole blocks and about equal work."""
@@ -252,7 +177,7 @@ class Waves:
             work = self.totals[edges] + _SIRE_WORK * edges
             even_share = int(work[-1] - work[0]) // _TASKS_IN_A_WAVE
             wave = []
-            for start, end in batches(work, min(max(even_share, _SMALLEST_TASK), self._largest_task)):
+            for start, end in batches(work, min(max(even_share, _SMALLEST_TASK), self.largest_task)):
                 wave.append(_Group(int(edges[start]), int(edges[end]), bucket))
                 bucket += 1
             waves.append(wave)
@@ -265,27 +190,27 @@ class Waves:
         bucket_of[self.sires] = np.repeat(np.arange(buckets), [group.high - group.low for group in groups])
         spill = self.space.spill(matings.PAIR, buckets)
 
-        def deal(span: tuple[int, int]) -> _Part:
+        def deal(span: tuple[int, int]) -> Part:
             low, high = span
             pairs = np.empty(high - low, matings.PAIR)
             starts = np.zeros(buckets + 3, np.int64)  # the last bucket, and two more for the counting sort
             matings.deal_pairs(low, self.links[low:high], self.lineage.wanted(low, high), bucket_of, pairs, starts)
-            return _Part(pairs, starts)
+            return Part(pairs, starts)
 
-        def receive(part: _Part) -> None:
+        def receive(part: Part) -> None:
             spill.add(part.records, part.starts)
 
-        self.space.run("grouping matings", deal, self.space.spans(len(self.lineage)), receive)
+        self.space.run("grouping matings", deal, spans(len(self.lineage), self.stretch), receive)
         return spill
 
     def _open_results(self) -> Spill:
-        """Return a spill with a part for each finished task, and a bucket for each chunk of rows."""
+        """Return a spill with a part for each finished task, and a bucket for each stretch of rows."""
         space = self.space
-        chunks = len(space.spans(len(self.lineage)))
+        stretches = math.ceil(len(self.lineage) / self.stretch)
         if space.kept is None:
-            return space.spill(matings.CROSS, chunks)
+            return space.spill(matings.CROSS, stretches)
         # The tasks follow from the pedigree and the chunk size alone, so results of the same size can be taken up.
-        results = Spill(matings.CROSS, chunks, space.kept / f"waves-{space.chunk}.bin", durable=True)
+        results = Spill(matings.CROSS, stretches, space.kept / f"waves-{space.chunk}.bin", durable=True)
         if len(results):
             notes.note(f"resuming: {len(results):,} tasks of the inbreeding waves are already done")
         return results
@@ -298,11 +223,11 @@ class Waves:
         variance[settled:end] = self.core.settle(settled, end)
         return int(generations[first_generation + 1])  # F of a second generation is still to come
 
-    def _tasks(self, wave: list[_Group], pairs: Spill) -> list[_Task]:
+    def _tasks(self, wave: list[_Group], pairs: Spill) -> list[Task]:
         return [
-            _Task(self.sires[group.low : group.high], piece, group.high)
+            Task(self.sires[group.low : group.high], piece, group.high)
             for group in wave
-            for piece in pairs.select(group.bucket, group.bucket + 1, self._largest_task)
+            for piece in pairs.whole(group.bucket, group.bucket + 1).cut(self.largest_task)
         ]
 
     def _take_up(self, results: Spill, first: int, tasks: int) -> int:
@@ -314,11 +239,13 @@ class Waves:
 
     def _collect(self, results: Spill) -> Writable:
         """Put the results in row order."""
+        cross = self.space.vector(len(self.lineage), np.float64)
 
-        def collect(low: int, high: int) -> Array:
-            cross = self.lineage.known(low, high)
-            bucket = low // self.space.chunk
-            matings.place_results(results.read(bucket, bucket + 1), low, cross)
-            return cross
+        def collect(span: tuple[int, int]) -> None:
+            low, high = span
+            values, bucket = self.lineage.known(low, high), low // self.stretch
+            matings.place_results(results.read(bucket, bucket + 1), low, values)
+            cross[low:high] = values
 
-        return self.space.fill(self.space.vector(len(self.lineage), np.float64), collect, "collecting")
+        self.space.run("collecting", collect, spans(len(cross), self.stretch))
+        return cross

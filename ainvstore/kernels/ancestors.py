@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ainvstore.kernels.bits import add, has
-from ainvstore.kernels.folding import DAM, MOST_FOLDED, SIRE, folded_into
+from ainvstore.kernels.folding import DAM, MOST_FOLDED, SIRE, fetch_line, folded_into
 from ainvstore.kernels.jit import Array, helper, kernel, phase
-from ainvstore.kernels.machine import get, leading_zeros, prefetch, put
+from ainvstore.kernels.machine import get, leading_zeros, put
 
 DAM_BIT = MOST_FOLDED + 1
 _MOST_LINES = 1 << 30  # lines of descent double with each generation, so their count stops here
@@ -27,7 +27,7 @@ def _add_parent(bits: Array, parents: Array, parent: int) -> int:
     """Return 1 if the parent was not in the set yet, and else 0."""
     is_new = 1 - has(bits, parent)
     add(bits, parent)
-    prefetch(parents, 2 * parent)
+    fetch_line(parents, parent)
     return is_new
 
 

@@ -21,7 +21,6 @@ from ainvstore.kernels.lanes import CoreArrays, Scratch, forget_up, most_rows, s
 from ainvstore.kernels.machine import LANES, WIDTH, get, prefetch, put
 
 LONGEST_LINE = 64  # dams of deeper generations join the core, which bounds the walk down a dam line
-TERMS_PER_PAIR = LONGEST_LINE + 2  # the most that the walk down one dam line yields
 _AHEAD = 32  # how many steps ahead a loop asks for its memory
 _PLAIN_STEPS = 20  # for each core animal in each block, of which about half are visited
 
@@ -49,6 +48,11 @@ class _Walked(NamedTuple):
 
     terms: Array
     ends: Array
+
+
+def most_terms(longest_line: int) -> int:
+    """Return the most terms that one walk yields: the sire of each dam outside the core, and the dam that ends it."""
+    return longest_line + 1
 
 
 @kernel
@@ -118,9 +122,12 @@ def _add_terms(walked: _Walked, scratch: Scratch, width: int, first_lane: int, s
     table, down = scratch.table, scratch.down
     terms, ends = walked
     weight = 0.5
-    start = 0
+    start, last = 0, ends[len(ends) - 1] - 1
     for end in ends:
         for k in range(start, end):
+            prefetch(down, get(terms, min(k + 2 * _AHEAD, last)) >> _LINK_SHIFT)
+            later = get(terms, min(k + _AHEAD, last))
+            prefetch(table, get(down, later >> _LINK_SHIFT) * width + (later & _LANE_MASK) - first_lane)
             term = get(terms, k)
             lane = (term & _LANE_MASK) - first_lane
             if 0 <= lane < width:
@@ -158,7 +165,7 @@ def cross_pairs(matings: Matings, core: CoreArrays, scratch: Scratch, terms: Arr
     """
     pairs, sires, order, starts, lane_of = matings
     bits = np.zeros(len(core.parents) // 64 + 1, np.int64)
-    ends = np.zeros(TERMS_PER_PAIR + 1, np.int64)
+    ends = np.zeros(LONGEST_LINE + 2, np.int64)
     walking = np.empty(len(pairs) + 1, np.int64)
     sums = np.empty(len(pairs))
     for block in range(len(starts) - 1):

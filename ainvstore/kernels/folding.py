@@ -14,7 +14,7 @@ dams are folded into it. These have the k numbers before its own, and the first 
 import numpy as np
 
 from ainvstore.kernels.jit import Array, helper, kernel
-from ainvstore.kernels.machine import get
+from ainvstore.kernels.machine import get, prefetch
 
 SIRE, DAM = 0, 1  # the columns of `parents`
 MOST_FOLDED = 6  # dams in one animal
@@ -55,6 +55,13 @@ def folded_into(parents: Array, animal: int) -> int:
     """Return how many dams are folded into an animal."""
     dams: int = max(-get(parents, 2 * animal + DAM), 0)
     return dams
+
+
+@helper
+def fetch_line(parents: Array, animal: int) -> None:
+    """Start loading the parents of an animal, and those of its nearest folded dams."""
+    prefetch(parents, 2 * animal)
+    prefetch(parents, 2 * (animal - MOST_FOLDED // 2))
 
 
 @helper

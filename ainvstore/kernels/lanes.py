@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ainvstore.kernels.ancestors import DAM_BIT, Traced
-from ainvstore.kernels.folding import DAM, MOST_FOLDED, SIRE, folded_into, weight_on_sire
+from ainvstore.kernels.folding import DAM, MOST_FOLDED, SIRE, fetch_line, folded_into, weight_on_sire
 from ainvstore.kernels.jit import Array, helper, phase
 from ainvstore.kernels.machine import LANES, blend, get, prefetch, put
 
@@ -192,6 +192,17 @@ def _free(spare: Array, spares: int, row: int, is_last_use: int) -> int:
     return spares + (is_last_use & (row > 0))
 
 
+@helper
+def _fetch_places(parents: Array, scratch: Scratch, k: int) -> None:
+    """Ask for what the sweep down will look up some animals after the k-th, and for the parents further ahead."""
+    soon = get(scratch.below.animals, max(k - _ANIMALS_AHEAD, 0))
+    prefetch(scratch.up, soon)
+    prefetch(scratch.down, soon)
+    prefetch(scratch.down, get(parents, 2 * soon + SIRE))
+    prefetch(scratch.down, get(parents, 2 * (soon - folded_into(parents, soon)) + DAM))
+    fetch_line(parents, get(scratch.below.animals, max(k - 2 * _ANIMALS_AHEAD, 0)))
+
+
 @phase
 def sweep_down(core: CoreArrays, scratch: Scratch, width: int, n_above: int, n_below: int) -> None:
     """Give each animal below its row v = ½ v(sire) + ½ v(dam) + d × u, oldest first.
@@ -209,11 +220,7 @@ def sweep_down(core: CoreArrays, scratch: Scratch, width: int, n_above: int, n_b
     unused = FIRST_ROW + n_above + founders  # the first row that nobody has had
     spares = count = 0
     for k in range(n_below - founders - 1, -1, -1):
-        later = get(below.animals, max(k - _ANIMALS_AHEAD, 0))
-        prefetch(up, later)
-        prefetch(down, later)
-        prefetch(parents, 2 * get(below.animals, max(k - 2 * _ANIMALS_AHEAD, 0)))
-
+        _fetch_places(parents, scratch, k)
         # Rows and steps are written first and counted after, because these branches could not be predicted.
         animal, youngest = get(below.animals, k), get(below.youngest, k)
         dams = folded_into(parents, animal)

@@ -1,5 +1,6 @@
 """Records dealt into buckets: the one way in which data is regrouped without random access."""
 
+import math
 import os
 import threading
 import zlib
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ainvstore.workspace.vectors import Array, as_bytes, read_into
+from ainvstore.workspace.vectors import Array, as_bytes, read_into, spans
 
 # In a durable spill's file, each part has a header: a checksum, and then where each bucket starts.
 _CHECKSUM_BYTES = 8
@@ -42,6 +43,19 @@ class Selection(NamedTuple):
                     read_into(file, start, target[at : at + size])
                     at += size
         return out
+
+    def cut(self, most: int) -> list["Selection"]:
+        """Return the records in order, in the fewest pieces of at most `most`, which are about equal."""
+        total = int(self.sizes.sum())
+        if total <= most:
+            return [self]
+        before = np.cumsum(self.sizes) - self.sizes
+        unit = 1 if isinstance(self.source, list) else self.dtype.itemsize
+        pieces = []
+        for low, high in spans(total, math.ceil(total / math.ceil(total / most))):
+            skipped, taken = np.clip(low - before, 0, self.sizes), np.clip(high - before, 0, self.sizes)
+            pieces.append(self._replace(starts=self.starts + unit * skipped, sizes=taken - skipped))
+        return pieces
 
 
 def _checksum(starts: Array, data: bytes | memoryview) -> bytes:
@@ -131,12 +145,16 @@ class Spill:
             pieces = [parts[start:end] for start, end in batches(totals, most)]
         return [self._selection(piece, table[piece, low], sizes[piece]) for piece in pieces]
 
+    def whole(self, low: int, high: int) -> Selection:
+        """Return buckets `low` to `high` − 1 in one piece."""
+        (everything,) = self.select(low, high)
+        return everything
+
     def read(self, low: int, high: int) -> Array:
         """Return the records of buckets `low` to `high` − 1."""
         if not len(self):
             return np.empty(0, self.dtype)
-        (everything,) = self.select(low, high)
-        return everything.load()
+        return self.whole(low, high).load()
 
     def part(self, index: int) -> Array:
         """Return one part as it was added."""
