@@ -67,7 +67,7 @@ def on_cluster(
 
 
 def _key(name: str) -> str:
-    return f"ainvstore{name.replace('_', '-')}-{uuid4().hex}"
+    return f"ainvstore-{name.strip('_').replace('_', '-')}-{uuid4().hex}"
 
 
 class _Graphs:
