@@ -225,7 +225,9 @@ class Chain(RuleBasedStateMachine):
 
 
 @pytest.mark.parametrize(
-    ("method", "plan"), [("auto", Waves), ("auto", Frontier), ("quaas", Waves), ("meuwissen-luo", Frontier)]
+    ("method", "plan", "chunks"),
+    [("auto", Waves, 4), ("auto", Frontier, 4), ("quaas", Waves, None), ("meuwissen-luo", Frontier, None)],
+    indirect=["chunks"],
 )
 def test_any_chain_of_updates_equals_the_dense_definition(method, plan, chunks, monkeypatch):
     monkeypatch.setattr(methods, "cheapest", plan)
