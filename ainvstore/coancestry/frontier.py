@@ -14,11 +14,11 @@ from ainvstore.kernels import bits, frontier, layouts, panels, timetable
 from ainvstore.kernels.frontier import Front
 from ainvstore.kernels.layouts import Layout, Plan, State
 from ainvstore.kernels.panels import Table
-from ainvstore.kernels.tiles import LINE, TILE, TILE_CELLS
+from ainvstore.kernels.tiles import TILE, TILE_CELLS
 from ainvstore.kernels.timetable import STEM, TWIG, Cohorts, Lives
 from ainvstore.kernels.variance import Rules
 from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.vectors import Array, Writable, spans
+from ainvstore.workspace.vectors import Array, Writable, aligned_doubles, spans
 
 _SMALL = 1 << 18  # cells in a pass that is not worth sharing between threads
 _SMALL_STEPS_NS = 1e8  # in one call, so that Ctrl-C is heard
@@ -156,7 +156,7 @@ class Frontier:
 
     def _empty_cells(self) -> Array:
         """Return zeros that start on a cache line. All threads claim their pages, which one pass would do alone."""
-        room = np.empty(TILE_CELLS * self.height * self.width + LINE)
+        room = aligned_doubles(TILE_CELLS * self.height * self.width)
 
         def clear(span: tuple[int, int]) -> None:
             low, high = span
@@ -164,8 +164,7 @@ class Frontier:
 
         share = math.ceil(len(room) / self.space.budget.threads)
         self.space.run("", clear, spans(len(room), max(share, _SMALL)))
-        skipped = -(room.ctypes.data // _CELL_BYTES) % LINE
-        return room[skipped : skipped - LINE]
+        return room
 
     def _first_front(self, cells: Array, plan: Plan, state: State) -> Front:
         """Make the table before the first step, which holds the related founders, each as a survivor."""

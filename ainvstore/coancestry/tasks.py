@@ -9,10 +9,9 @@ import numpy as np
 
 from ainvstore.kernels import columns, lanes, matings
 from ainvstore.workspace.spill import Selection
-from ainvstore.workspace.vectors import Array, Vector
+from ainvstore.workspace.vectors import Array, Vector, aligned_doubles
 
 CELL_BYTES = 8  # a double in a table of lanes
-_CACHE_LINE_BYTES = 64
 _TERM_BYTES = 8
 _PAIR_BYTES = 64  # a mating, its place in a block, its walk and its result
 
@@ -35,13 +34,6 @@ class Part(NamedTuple):
 def most_matings(room: int, longest_line: int) -> int:
     """Return the matings that a task can hold in `room` bytes. A block that has more is swept once for each task."""
     return max(room // (_PAIR_BYTES + _TERM_BYTES * columns.most_terms(longest_line)), 1)
-
-
-def _aligned_table(cells: int) -> Array:
-    """Return room for a table whose rows start on a cache line."""
-    room = np.empty(cells + _CACHE_LINE_BYTES // CELL_BYTES)
-    skipped = (-room.ctypes.data % _CACHE_LINE_BYTES) // CELL_BYTES
-    return room[skipped : skipped + cells]
 
 
 @dataclass
@@ -74,7 +66,7 @@ class Sweeps:
     def scratch(self) -> lanes.Scratch:
         """Return this thread's working space. It is used again because fresh pages cost more than a sweep."""
         if not hasattr(self._local, "scratch"):
-            self._local.scratch = lanes.new_scratch(_aligned_table(self.cells), self.core())
+            self._local.scratch = lanes.new_scratch(aligned_doubles(self.cells), self.core())
         scratch: lanes.Scratch = self._local.scratch
         return scratch
 

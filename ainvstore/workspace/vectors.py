@@ -16,6 +16,8 @@ from numpy.typing import DTypeLike, NDArray
 from ainvstore.workspace.mapping import map_file
 
 Array = NDArray[Any]
+_CACHE_LINE_BYTES = 64
+_DOUBLE_BYTES = 8
 
 
 class Vector(Protocol):
@@ -51,6 +53,13 @@ def take(vector: Vector, rows: Array, size: int) -> Array:
         if start < end:
             out[order[start:end]] = vector[low:high][ascending[start:end] - low]
     return out
+
+
+def aligned_doubles(length: int) -> Array:
+    """Return room for `length` doubles that starts on a cache line."""
+    room = np.empty(length + _CACHE_LINE_BYTES // _DOUBLE_BYTES)
+    skipped = (-room.ctypes.data % _CACHE_LINE_BYTES) // _DOUBLE_BYTES
+    return room[skipped : skipped + length]
 
 
 def as_bytes(values: Array) -> memoryview:

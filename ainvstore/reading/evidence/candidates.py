@@ -37,10 +37,13 @@ def _column(attempt: Attempt, column: int) -> list[str]:
     return ["" if cell.lower() in MISSING_CODES else cell for cell in plain]
 
 
+def _counts_from(first: int, cells: list[str]) -> bool:
+    return cells == [str(number) for number in range(first, first + len(cells))]
+
+
 def counts_rows(attempt: Attempt, column: int) -> bool:
     """Say whether a column begins 1, 2, 3."""
-    cells = _column(attempt, column)
-    return cells == [str(number) for number in range(1, len(cells) + 1)]
+    return _counts_from(1, _column(attempt, column))
 
 
 def holds_numbers(attempt: Attempt, column: int) -> bool:
@@ -52,7 +55,7 @@ def counts_on(attempt: Attempt, column: int) -> bool:
     cells = _column(attempt, column)
     if not cells or not cells[0].isdecimal():
         return False
-    return cells == [str(int(cells[0]) + step) for step in range(len(cells))]
+    return _counts_from(int(cells[0]), cells)
 
 
 def has_unknown(attempt: Attempt, column: int) -> bool:
