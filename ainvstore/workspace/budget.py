@@ -3,7 +3,9 @@
 import math
 import os
 import re
+import time
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from ainvstore.errors import ResourceError, UsageError
@@ -77,11 +79,17 @@ def _slurm_limits() -> list[int]:
     return []
 
 
-def memory_limit(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> int:
-    """Return the least of the machine's, the container's and the SLURM job's memory."""
+@lru_cache(maxsize=1)
+def _system_limits(root: Path, membership: Path, _second: int) -> tuple[int, ...]:
+    """Return the machine's and the container's memory. Small calls within one second share one reading of them."""
     import psutil
 
-    limits = [int(psutil.virtual_memory().total), *_cgroup_limits(root, membership), *_slurm_limits()]
+    return int(psutil.virtual_memory().total), *_cgroup_limits(root, membership)
+
+
+def memory_limit(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> int:
+    """Return the least of the machine's, the container's and the SLURM job's memory."""
+    limits = [*_system_limits(root, membership, int(time.monotonic())), *_slurm_limits()]
     return min(limit for limit in limits if limit > 0)
 
 
