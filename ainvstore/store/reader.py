@@ -43,38 +43,46 @@ class Reader:
     def __init__(self, path: Path, file: h5py.File) -> None:
         self.path, self.file = path, file
         self.name = str(path)  # of its pedigree, in messages
+        self._datasets: dict[str, h5py.Dataset] = {}
         with reading(path, "its header"):
-            if "format" not in file.attrs or schema.get_text(file, "format") != schema.FORMAT:
+            root = file["/"]  # file.attrs would open it again for each attribute
+            if "format" not in root.attrs or schema.get_text(root, "format") != schema.FORMAT:
                 raise StoreError(f"{path} is an HDF5 file, but not a finished ainvstore store")
-            self.version = tuple(int(part) for part in file.attrs["format_version"])
-            self._check_version()
-            self.summary = {name: file.attrs[name].item() for name in schema.SUMMARY}
-            self.provenance = schema.get_json(file, "provenance")
+            self.version = tuple(int(part) for part in root.attrs["format_version"])
+            self._check_version(root)
+            self.summary = {name: root.attrs[name].item() for name in schema.SUMMARY}
+            self.provenance = schema.get_json(root, "provenance")
             self.effects = sorted(file["effects"], key=lambda name: (name != ADDITIVE, name))
             # In a store of an earlier release, that could be the name of a user's own effect.
-            self.has_single_step = SINGLE_STEP in schema.requirements(file)
+            self.has_single_step = SINGLE_STEP in schema.requirements(root)
             self.origin = history.read_origin(self.provenance, path)
             self._suspect = history.may_hold_stale_inbreeding(self.provenance)
-            self.rows = len(file["pedigree/id"])
+            self.rows = len(self._dataset("pedigree/id"))
             complete = history.is_whole(self.provenance)
         if not complete or ADDITIVE not in self.effects or not 0 <= self.summary["parents_added"] <= self.rows:
             raise damaged(path, "its header is not as it was written")
         if not self.rows:
             raise damaged(path, "it has no animals")
 
-    def _check_version(self) -> None:
+    def _check_version(self, root: h5py.Group) -> None:
         has = f"{self.path} has store format {'.'.join(map(str, self.version))}, which is"
         major, our_major = self.version[0], schema.VERSION[0]
         if major > our_major:
             raise StoreError(f"{has} too new for this release (format {our_major}); upgrade ainvstore")
         if major < schema.OLDEST_MAJOR:
             raise StoreError(f"{has} too old: no release wrote it. Build the store again.")
-        if unknown := schema.unknown_requirements(self.file):
+        if unknown := schema.unknown_requirements(root):
             raise StoreError(f"{self.path} has {unknown[0]}, which is too new for this release; upgrade ainvstore")
+
+    def _dataset(self, name: str) -> h5py.Dataset:
+        """Open a dataset once. In a small store, opening one takes longer than reading it."""
+        if name not in self._datasets:
+            self._datasets[name] = self.file[name]
+        return self._datasets[name]
 
     def vector(self, name: str, rule: Rule | None = None, length: int | None = None) -> StoredVector:
         with reading(self.path, name):
-            vector = StoredVector(self.path, self.file[name], rule)
+            vector = StoredVector(self.path, self._dataset(name), rule)
         if length not in (None, len(vector)):
             raise damaged(self.path, f"/{name} has {len(vector):,} cells, and must have {length:,}")
         return vector

@@ -135,6 +135,8 @@ def _base_fault(structure: Structure, rows: int) -> str | None:
 
 def _table_fault(structure: Structure, rows: int) -> str | None:
     for table in catalogue.tables():
+        if table.name not in structure.tables:
+            continue
         for field, dtype in table.fields.items():
             rule = {entries.ROW: row_among(rows), entries.LABEL: LABEL}.get(dtype, FINITE)
             if not rule.holds(0, structure.table(table.name)[field]).all():
@@ -148,6 +150,8 @@ def _candidates_fault(structure: Structure, role: str, rows: int) -> str | None:
     """Candidates are followed like parents, so they have the parents' rules too."""
     table = CANDIDATE_TABLES[role]
     animals, parents, chances = structure.candidates(role)
+    if not len(animals):
+        return None
     if not np.all((animals >= structure.first_animal) & (parents < animals)):
         return f"each {table}_animal must be an animal's row, and each {table}_{role} an earlier row"
     if np.isin(animals, structure.base_rows).any():

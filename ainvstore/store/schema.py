@@ -2,7 +2,7 @@
 
 import json
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import h5py
@@ -60,13 +60,13 @@ def required_names(coded: Coded, effects: Sequence[str]) -> list[str]:
     return [entry.name for entry in _entries(coded, effects) if entry.format >= (2, 0)]
 
 
-def requirements(file: h5py.File) -> list[str]:
-    return [str(name) for name in get_json(file, "requires")] if "requires" in file.attrs else []
+def requirements(root: h5py.Group) -> list[str]:
+    return [str(name) for name in get_json(root, "requires")] if "requires" in root.attrs else []
 
 
-def unknown_requirements(file: h5py.File) -> list[str]:
+def unknown_requirements(root: h5py.Group) -> list[str]:
     known = {entry.name for entry in (*catalogue.VARIANTS, *catalogue.EFFECTS)}
-    return [name for name in requirements(file) if name not in known]
+    return [name for name in requirements(root) if name not in known]
 
 
 def file_type(dtype: np.dtype[Any]) -> DTypeLike:
@@ -121,11 +121,11 @@ def write_structure(file: h5py.File, structure: Structure) -> None:
             _put(group, f"{table.name}_{field}", values if dtype == LABEL else values.astype(field_type(dtype)))
 
 
-def _get(group: h5py.Group, name: str, dtype: str) -> Array:
+def _get(datasets: Mapping[str, h5py.Dataset], name: str, dtype: str) -> Array:
     """Return a dataset of one of the catalogue's types. One that is absent is empty."""
-    if name not in group:
+    if name not in datasets:
         return np.empty(0, field_type(dtype))
-    values: Array = group[name][:]
+    values: Array = datasets[name][:]
     has_type = values.dtype.kind == "S" if dtype == LABEL else values.dtype == field_type(dtype)
     if values.ndim != 1 or not has_type:
         raise TypeError(f"/structure/{name} must be a vector of {'text' if dtype == LABEL else field_type(dtype).name}")
@@ -134,16 +134,17 @@ def _get(group: h5py.Group, name: str, dtype: str) -> Array:
 
 def read_structure(file: h5py.File) -> Structure:
     group = file["structure"]
-    base_rows = _get(group, "base_rows", ROW).astype(np.int64)
+    datasets = {name: group[name] for name in group}  # most are absent, and HDF5 is slow to say so
+    base_rows = _get(datasets, "base_rows", ROW).astype(np.int64)
     structure = Structure(
         groups=operator.index(group.attrs["groups"]),
         metafounders=operator.index(group.attrs["metafounders"]),
         base_rows=base_rows,
-        base=_get(group, "base", "f8").reshape(len(base_rows), len(base_rows)),
+        base=_get(datasets, "base", "f8").reshape(len(base_rows), len(base_rows)),
         settings=dict(get_json(group, "settings")) if "settings" in group.attrs else {},
     )
     for table in catalogue.tables():
-        fields = {field: _get(group, f"{table.name}_{field}", dtype) for field, dtype in table.fields.items()}
+        fields = {field: _get(datasets, f"{table.name}_{field}", dtype) for field, dtype in table.fields.items()}
         if len({len(values) for values in fields.values()}) > 1:
             raise ValueError(f"the datasets /structure/{table.name}_* must have one length")
         structure = structure.with_table(table.name, records_of(**fields))
