@@ -45,6 +45,8 @@ if _TYPE_CHECKING:
         inbreeding,
         mendelian_variance,
     )
+    from ainvstore.api.reml import reml
+    from ainvstore.api.reml_fit import RemlFit
     from ainvstore.api.store import Store, open
     from ainvstore.pedigree.problems import PedigreeError, Problem
 
@@ -62,6 +64,8 @@ _HOMES = {
     "api.pedigree": "Pedigree read_pedigree",
     "api.relationships": "a_dot ainv_dot get_a get_ainv getAInv group_contributions inbreeding mendelian_variance",
     "api.relating": "relate",
+    "api.reml": "reml",
+    "api.reml_fit": "RemlFit",
     "api.store": "Store open",
     "api.building": "build update",
     "api.exporting": "export report",
@@ -71,11 +75,11 @@ _HOMES = {
 __all__ = [
     "AinvstoreError", "AinvstoreWarning", "BuildOptions", "Check", "ConvergenceError", "DataError", "Diversity",
     "Effect", "EffectOptions", "Evaluation", "Explanation", "FileOptions", "Pedigree", "PedigreeError", "Problem",
-    "ReadOptions", "ResourceError", "Store", "StoreError", "UnknownIdError", "UsageError", "__version__", "a_dot",
-    "ainv_dot", "blup", "build", "check", "diversity", "explain_ainv", "explain_inbreeding", "explain_quaas",
+    "ReadOptions", "RemlFit", "ResourceError", "Store", "StoreError", "UnknownIdError", "UsageError", "__version__",
+    "a_dot", "ainv_dot", "blup", "build", "check", "diversity", "explain_ainv", "explain_inbreeding", "explain_quaas",
     "explain_relationship", "export", "getAInv", "get_a", "get_ainv", "get_effect", "get_matrix", "get_nonadditive",
     "group_contributions", "identity_coefficients", "inbreeding", "mendelian_variance", "open", "read_pedigree",
-    "relate", "report", "update",
+    "relate", "reml", "report", "update",
 ]  # fmt: skip
 
 

@@ -79,7 +79,7 @@ class ResourceError(AinvstoreError):
 
 
 class ConvergenceError(AinvstoreError):
-    """The iterative solver did not reach its tolerance, or the equations are singular.
+    """The iterative solver or REML did not reach its tolerance, or the equations are singular.
 
     Examples
     --------
@@ -95,8 +95,8 @@ class ConvergenceError(AinvstoreError):
 class AinvstoreWarning(UserWarning):
     """Something was repaired, assumed or approximated, and deserves a look.
 
-    With ``strict=True``, `build`, `update`, `export` and `blup` raise a DataError instead, and write nothing. After
-    ``warnings.simplefilter("error", AinvstoreWarning)`` any call raises the warning itself, and writes nothing.
+    With ``strict=True``, `build`, `update`, `export`, `blup` and `reml` raise a DataError instead, and write nothing.
+    After ``warnings.simplefilter("error", AinvstoreWarning)`` any call raises the warning itself, and writes nothing.
 
     Examples
     --------

@@ -53,9 +53,16 @@ def _effects(chosen: object, what: str) -> list[object]:
     return [item if isinstance(item, Effect) else scalars.text(item, f"each name in {what}") for item in listed]
 
 
-def _variances_by_effect(given: Any, what: str) -> dict[str, object]:
+def _formulas(model: object, what: str) -> object:
+    if isinstance(scalars.plain(model), str):
+        return scalars.plain(model)
+    formulas = sequences.as_column(model, what, "a formula as text, or a sequence of them")
+    return [scalars.text(formula, f"each formula in {what}") for formula in formulas]
+
+
+def variances_by_name(given: Any, what: str) -> dict[str, object]:
     if not (isinstance(given, Mapping) or kinds.has_index(given)):
-        raise kinds.refusal(what, "a dict from the name of an effect to its variance", given)
+        raise kinds.refusal(what, "a dict from the name of an effect or term to its variance", given)
     return {scalars.text(name, f"each key of {what}"): variance for name, variance in given.items()}
 
 
@@ -85,9 +92,9 @@ def _each(names: str, conversion: Conversion) -> dict[str, Conversion]:
 _OF_ARGUMENT: dict[str, Conversion] = {
     **_each("pedigree source store", _pedigree),
     **_each("path scratch solutions", scalars.path),
-    **_each("decimal effect format kind method name solver", scalars.text),
+    **_each("decimal effect format kind method name solver transformation", scalars.text),
     **_each("dry_run force inverse progress reduced reliability spreadsheet_safe strict undo", _off_by_default),
-    **_each("max_iterations rows threads", scalars.whole),
+    **_each("max_iterations rank rows threads", scalars.whole),
     **_each("ids levels", sequences.ids),
     **_each("covariates factors", sequences.unordered_names),
     **_each("b d dams sires var_animal var_permanent var_residual x", later),
@@ -98,16 +105,18 @@ _OF_ARGUMENT: dict[str, Conversion] = {
     "effects": _effects,
     "inbreeding": scalars.flag,
     "memory": scalars.size,
+    "model": _formulas,
     "numbering": tabular.numbering,
     "partial": sequences.path_or_ids,
-    "per_animal": _off_by_default,
+    **_each("per_animal permanent", _off_by_default),
     "records": tabular.table,
     "reference": sequences.path_or_ids,
     "scheduler": _scheduler,
     "tolerance": scalars.number,
     "top": scalars.whole,
     "traits": sequences.names,
-    "var_effects": _variances_by_effect,
+    **_each("start var_effects", variances_by_name),
+    "weights": sequences.column_name,
 }
 
 

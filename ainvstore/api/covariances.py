@@ -1,13 +1,17 @@
-"""The variances of `blup`, whose conversion depends on the traits' names."""
+"""The variances that a user gives, whose conversion depends on the names of the traits and terms."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from ainvstore.errors import DataError
-from ainvstore.mme.variances import Variance, Variances, read_variances
-from ainvstore.spelling import option_name
+import numpy as np
+
+from ainvstore.errors import DataError, UsageError
+from ainvstore.formula.description import ANIMAL, PERMANENT, Description
+from ainvstore.mme.variances import Variance, Variances, read_covariance, reduced_root, root_of
+from ainvstore.spelling import option, option_name
 from ainvstore.tables.conversion import arrays, kinds, scalars, tabular
-from ainvstore.tables.matrices import read_matrix
+from ainvstore.tables.matrices import cholesky, read_matrix
+from ainvstore.workspace.vectors import Array
 
 
 def _names_traits(given: object, traits: list[str], what: str) -> bool:
@@ -39,13 +43,64 @@ def _variance(given: Any, traits: list[str], what: str) -> Variance:
     return arrays.numbers(given, what)
 
 
-def covariances(
-    traits: list[str], animal: Variance, residual: Variance, effects: Mapping[str, Variance], permanent: Variance | None
-) -> Variances:
-    return read_variances(
-        traits,
-        _variance(animal, traits, option_name("var_animal")),
-        _variance(residual, traits, option_name("var_residual")),
-        {name: _variance(given, traits, f"{option_name('var_effects')} {name}") for name, given in effects.items()},
-        None if permanent is None else _variance(permanent, traits, option_name("var_permanent")),
-    )
+def covariance(given: object, rows: list[str], what: str) -> Array:
+    return read_covariance(_variance(given, rows, what), rows, what)
+
+
+def positive_definite(given: object, rows: list[str], what: str) -> Array:
+    matrix = covariance(given, rows, what)
+    cholesky(matrix, rows, what)
+    return matrix
+
+
+def check_rank(rank: int | None, model: Description) -> None:
+    rows = model.components_of(model.random[0])
+    if rank is not None and not 1 <= rank <= len(rows):
+        raise UsageError(
+            f"{option_name('rank')} must be from 1 to the rows of the genetic covariance matrix, "
+            f"which are {len(rows)}, not {rank}"
+        )
+
+
+class Given(NamedTuple):
+    """The variance of one term, and the option that gave it."""
+
+    term: str
+    what: str
+    variance: object
+
+
+def _by_term(given: list[Given], model: Description) -> dict[str, Given]:
+    by_term: dict[str, Given] = {}
+    for own in given:
+        other = by_term.setdefault(own.term, own)
+        if other is not own:
+            raise UsageError(f"{other.what} and {own.what} both give the variance of the term {own.term}")
+    for term in model.random:
+        if term.name not in by_term:
+            flag = (
+                "var_permanent" if term.name == PERMANENT else "var_effects" if term.name == term.effect else "random"
+            )
+            under = "" if flag == "var_permanent" else f", under the name {term.name}"
+            raise UsageError(f"the term {term.name} has no variance; give it with {option(flag)}{under}")
+    return by_term
+
+
+def variances_of(model: Description, given: list[Given], var_residual: object, rank: int | None) -> Variances:
+    check_rank(rank, model)
+    by_term = _by_term(given, model)
+    matrices = {
+        term.name: covariance(by_term[term.name].variance, model.components_of(term), by_term[term.name].what)
+        for term in model.random
+    }
+    residual = positive_definite(var_residual, model.trait_names, option_name("var_residual"))
+    roots = {}
+    for term in model.random:
+        matrix, what = matrices[term.name], by_term[term.name].what
+        if term.name == ANIMAL and rank is not None:
+            coefficients, traits = np.array(term.components).T
+            of_components = residual[np.ix_(traits, traits)] * (coefficients[:, None] == coefficients)
+            roots[term.name] = reduced_root(matrix, of_components, rank, what)
+        else:
+            roots[term.name] = root_of(matrix, model.components_of(term), what)
+    return Variances(roots, residual)

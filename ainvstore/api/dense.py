@@ -9,6 +9,7 @@ from ainvstore.api import dense_kinds
 from ainvstore.api.arguments import converting
 from ainvstore.api.dense_kinds import EXACT_D, IDENTITY, MARKED
 from ainvstore.api.sources import PedigreeSource, animals, view_of
+from ainvstore.effects.hadamard import hadamard
 from ainvstore.effects.interactions import warn_if_inbred
 from ainvstore.errors import UsageError
 from ainvstore.helptext import with_options
@@ -98,7 +99,7 @@ def get_nonadditive(
         elif kind == MARKED:
             matrix = dense_kinds.marked(source, view, rows, effect, options)
         else:
-            matrix = dense_kinds.hadamard(view, rows, kind.count("A"), kind.count("D"))
+            matrix = hadamard(kind, view.coded, view.factors(), rows, rows, view.space)
             if "D" in kind:
                 warn_if_inbred(np.asarray(view.solved.inbreeding)[rows], kind)
         return dense_kinds.invert(matrix, [view.coded.label(row) for row in rows], kind) if inverse else matrix

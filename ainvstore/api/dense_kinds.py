@@ -10,6 +10,7 @@ from ainvstore import catalogue
 from ainvstore.api.effects import stored_options
 from ainvstore.api.view import Animals, View
 from ainvstore.effects import making, products
+from ainvstore.effects.hadamard import DENSE_LIMIT
 from ainvstore.errors import DataError, ResourceError, UsageError
 from ainvstore.options import Id
 from ainvstore.pedigree.coded import Coded
@@ -19,7 +20,6 @@ from ainvstore.spelling import Caller, caller, option
 from ainvstore.tables.matrices import cholesky
 from ainvstore.workspace.vectors import Array
 
-DENSE_LIMIT = 10_000  # animals; `get_a` and the command's A have the budget instead
 ADDITIVE, EXACT_D, IDENTITY, MARKED = "A", "exact-D", "identity", "AM"
 
 
@@ -52,28 +52,6 @@ def chosen_rows(view: View, ids: Iterable[Id] | None, kind: str) -> Array:
         advice = f"{function}() takes as many as fit in memory" if kind == ADDITIVE else "choose fewer"
         raise ResourceError(f"a dense {kind} is limited to {DENSE_LIMIT:,} animals, not {len(rows):,}; {advice}")
     return rows
-
-
-def hadamard(view: View, rows: Array, additive: int, dominance: int) -> Array:
-    """Return A and D among `rows`, raised cell by cell to these powers and multiplied."""
-    relatives = [rows]
-    if dominance:
-        making.require_plain("D", view.coded)
-        relatives += [np.asarray(view.coded[role])[rows] for role in ("sire", "dam")]
-    needed = np.unique(np.concatenate([[-1], *relatives]))
-    products.require_dense(len(needed) + len(rows))
-    a = np.pad(products.submatrix(view.factors(), needed[1:], view.space), (1, 0))  # row 0 is an unknown parent
-
-    def between(first: Array, second: Array) -> Array:
-        block: Array = a[np.ix_(np.searchsorted(needed, first), np.searchsorted(needed, second))]
-        return block
-
-    matrix = between(rows, rows) ** additive
-    if dominance:
-        _, sire, dam = relatives
-        d = (between(sire, sire) * between(dam, dam) + between(sire, dam) * between(dam, sire)) / 4
-        matrix *= np.where(rows[:, None] == rows, 1.0, d) ** dominance
-    return matrix
 
 
 def _only_qtl(coded: Coded) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from ainvstore import notes
 from ainvstore.api.arguments import converting
 from ainvstore.api.view import View, frozen
-from ainvstore.mme.evaluating import Results
+from ainvstore.mme.results import Results
 from ainvstore.outputs.guard import CSV, Output, Protected, guard
 from ainvstore.outputs.writing import output
 from ainvstore.paths import PathName
@@ -36,8 +36,12 @@ class Evaluation:
     ids : ndarray of str
         Every animal of the pedigree, in its order, and then any clones.
     traits : tuple of str
-        The names of the traits. Every array of values has a column for each.
-    breeding_values : ndarray, shape (len(ids), len(traits))
+        The names of the traits. Each array in `fixed` and `random` has a column for each, with NaN if it lacks that
+        effect.
+    columns : tuple of str
+        The names of the columns of `breeding_values`. They are the traits, unless the animal's term has several
+        effects: then "weight:dam" is the maternal one on weight, and "milk:age" the slope on age.
+    breeding_values : ndarray, shape (len(ids), len(columns))
         In the units of the records. They include the animal's share of any groups or metafounders.
     reliabilities : ndarray or None
         In the same shape, if `blup` was called with ``reliability=True``.
@@ -49,7 +53,7 @@ class Evaluation:
     records : int
         The number of records with a value of at least one trait.
     iterations : int
-        The iterations of conjugate gradients, or 0 for the direct solver.
+        The solver's iterations, or 0 for the direct solver.
     residual : float
         ‖b − Cx‖/‖b‖ of the mixed model equations Cx = b.
 
@@ -79,8 +83,10 @@ class Evaluation:
     #: The files that went into it, which `write` must not replace.
     _read: tuple[Protected, ...] = ()
     _single_step = False
+    _columns: tuple[str, ...] | None = None
+    _canonical = _triangular = False
 
-    def __init__(self, view: View, traits: list[str], results: Results, read: tuple[Protected, ...]) -> None:
+    def __init__(self, view: View, results: Results, read: tuple[Protected, ...]) -> None:
         structure = view.coded.structure
 
         def listed(values: Array, of_clones: Array | None = None) -> Array:
@@ -90,19 +96,26 @@ class Evaluation:
             copies = values[structure.clone_rows] if of_clones is None else of_clones
             return np.concatenate([shown, copies]) if len(copies) else shown
 
-        self.traits = tuple(traits)
-        self.breeding_values = listed(results.breeding_values)
+        self.traits = tuple(results.traits)
+        self._columns = tuple(results.effects.columns)
+        self.breeding_values = listed(results.effects.breeding_values)
         self.reliabilities = None if results.reliabilities is None else listed(results.reliabilities)
         # Plain pairs, so that a pickle names no internal class.
-        self.fixed = {name: (levels, values) for name, (levels, values) in results.fixed.items()}
-        self._random = {name: (levels, values) for name, (levels, values) in results.random.items()}
+        self.fixed = {name: (levels, values) for name, (levels, values) in results.effects.fixed.items()}
+        self._random = {name: (levels, values) for name, (levels, values) in results.effects.random.items()}
         self.records = results.records
         self.iterations = results.iterations
         self.residual = results.residual
         self._labels = listed(view.coded["id"][:], structure.clone_ids)
-        self._canonical = results.canonical
+        self._canonical = results.transformation == "canonical"
+        self._triangular = results.transformation == "triangular"
         self._single_step = results.single_step
         self._read = read
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The name of each column of `breeding_values` and `reliabilities`."""
+        return self._columns or self.traits
 
     @cached_property
     def ids(self) -> Array:
@@ -129,8 +142,9 @@ class Evaluation:
         Returns
         -------
         dict of str to (ndarray, ndarray)
-            The levels, and their solutions with a column for each trait. The keys are those of "permanent", "group",
-            "metafounder" and the store's further effects that are in the model.
+            The levels, and their solutions with a column for each trait. The keys are the terms' names, such as
+            "permanent" or "litter", and "group" or "metafounder". A term with several effects has a key for each, such
+            as "permanent:age".
 
         Examples
         --------
@@ -150,7 +164,7 @@ class Evaluation:
         Parameters
         ----------
         path : str or path-like
-            Gets the column `id`, one for each trait, and one for each trait's reliability if there are any.
+            Gets the column `id`, one for each of `columns`, and one for each of their reliabilities if there are any.
             "-" is standard output.
         solutions : str or path-like, optional
             A second file, for `fixed` and `random`. It gets the columns `effect` and `level`, and one for each trait.
@@ -194,7 +208,7 @@ class Evaluation:
     def _foresee_formulas(self, with_solutions: bool) -> None:
         from ainvstore.exports.formulas import foresee
 
-        texts = [labels.encode(self.traits), self._labels]
+        texts = [labels.encode([*self.traits, *self.columns]), self._labels]
         if with_solutions:
             texts.append(labels.encode([*self.fixed, *self._random]))
             texts.extend(labels.encode(levels) for levels, _ in self.fixed.values())
@@ -202,10 +216,10 @@ class Evaluation:
         foresee(texts)
 
     def _write_breeding_values(self, out: IO[bytes], csv: "Lines") -> None:
-        names = ["id", *self.traits]
+        names = ["id", *self.columns]
         columns = [self._labels, *self.breeding_values.T]
         if self.reliabilities is not None:
-            names.extend(f"{trait}_reliability" for trait in self.traits)
+            names.extend(f"{column}_reliability" for column in self.columns)
             columns.extend(self.reliabilities.T)
 
         def lines(span: tuple[int, int]) -> bytes:
@@ -236,8 +250,8 @@ class Evaluation:
 
     def __repr__(self) -> str:
         how = f"converged in {count(self.iterations, 'iteration')}" if self.iterations else "solved directly"
-        if self._canonical:
-            how += " after the canonical transformation"
+        if self._canonical or self._triangular:
+            how += f" after the {'canonical' if self._canonical else 'triangular'} transformation"
         what = "Single-step breeding values" if self._single_step else "Breeding values"
         head = f"{what} of {count(len(self._labels), 'animal')} from {count(self.records, 'record')}"
         return "\n".join([f"{head}: {how}, relative residual {self.residual:.2g}", *aligned(self._fixed_rows())])

@@ -15,14 +15,12 @@ from ainvstore.api.store import Store
 from ainvstore.api.view import Animals, View
 from ainvstore.catalogue import ADDITIVE
 from ainvstore.effects import products
-from ainvstore.effects.additive import additive_factors
+from ainvstore.effects.additive import simple_factors
 from ainvstore.effects.assembler import lower_triangle
 from ainvstore.errors import UsageError
-from ainvstore.kernels.variance import mendelian_variances
 from ainvstore.options import Id, Method, Size
 from ainvstore.spelling import option
 from ainvstore.tables.conversion import arrays, kinds
-from ainvstore.variants import applying
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
 
@@ -120,16 +118,7 @@ def lower_ainv(pedigree: Animals, view: View, inbreeding: bool) -> Rows:
     """Return the lower triangle of A⁻¹, parents first."""
     if inbreeding and isinstance(pedigree, Store):
         return pedigree._lower(ADDITIVE)
-    if inbreeding:
-        return lower_triangle(view.factors(invertible=True), view.space)
-    coded, groups = view.coded, view.coded.structure.groups
-    if variants := applying.names_that_change_a(coded):
-        raise UsageError(f"Henderson's simple rules are not defined with {applying.spelled(variants[0])}")
-    ignored = np.zeros(len(coded))
-    ignored[:groups] = -1  # as for an unknown parent
-    variance = mendelian_variances(coded["sire"][:], coded["dam"][:], ignored)
-    variance[:groups] = 0
-    return lower_triangle(additive_factors(coded, variance), view.space)
+    return lower_triangle(view.factors(invertible=True) if inbreeding else simple_factors(view.coded), view.space)
 
 
 @converting()

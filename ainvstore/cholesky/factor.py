@@ -4,6 +4,9 @@ With its equations in the order of a `Pattern`, C⁻¹ = T D Tᵀ for T = (I−B
 as for related founders. So two sweeps solve the equations, and the tabular method gives cells of C⁻¹.
 """
 
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
@@ -20,6 +23,7 @@ from ainvstore.workspace.vectors import Array, spans
 _SINGULAR = 1e-12  # of an equation's diagonal; a smaller pivot is only rounding
 _WORK_IN_A_CALL = 10**8  # products; then Python hears of Ctrl-C
 _BASE_ROWS_IN_A_CALL = 256
+_BASE_FOR_THREADS = 2000
 
 
 class NotPositiveDefiniteError(Exception):
@@ -39,6 +43,8 @@ class Factor:
         pivots = np.r_[self.base.diagonal() ** 2, self.precision[pattern.base :]]
         if not np.all(pivots > _SINGULAR * np.abs(matrix.diagonal()[self.order])):
             raise NotPositiveDefiniteError
+        #: log |C|
+        self.log_determinant = float(np.log(pivots).sum())
 
     def _sparse_spans(self) -> list[tuple[int, int]]:
         """Cut the rows after the base into spans of about equal work."""
@@ -55,9 +61,14 @@ class Factor:
             cholesky.eliminate(low, high, self.b, lower, self.precision, self.base, waiting, work)
             self.space.progress.report("factorising", done / len(parts))
 
+    def _threads(self, base: int) -> AbstractContextManager[object]:
+        """For a small base, threads would wait for each other longer than they work."""
+        budget = self.space.budget
+        return blas_threads(budget if base >= _BASE_FOR_THREADS else replace(budget, threads=1))
+
     def _factorise_base(self) -> None:
         if len(self.base):
-            with blas_threads(self.space.budget):
+            with self._threads(len(self.base)):
                 _, failed = dpotrf(self.base.T, clean=False, overwrite_a=True)
             if failed:
                 raise NotPositiveDefiniteError
@@ -74,19 +85,45 @@ class Factor:
         solutions[self.order] = x
         return solutions
 
-    def diagonal_of_inverse(self) -> Array:
-        """Return the diagonal of C⁻¹. Its cells take the factor's place, so the factor is of no use afterwards."""
+    def inverse(self) -> "Inverse":
+        """Return the cells of C⁻¹ on the pattern. They take the factor's place, so it is of no use afterwards."""
         parts = self._sparse_spans()
         b, base, diagonal = self.b, self.base, 1 / self.precision
         del self.b, self.base
         if len(base):
-            with blas_threads(self.space.budget):
+            with self._threads(len(base)):
                 dpotri(base.T, overwrite_c=True)
         diagonal[: len(base)] = base.diagonal()
         work = np.empty((2, int(np.diff(b.offsets).max())))
         for done, (low, high) in enumerate(parts, start=1):
             cholesky.invert(low, high, b, diagonal, base, work)
             self.space.progress.report("inverting", done / len(parts))
-        in_own_order = np.empty_like(diagonal)
-        in_own_order[self.order] = diagonal
-        return in_own_order
+        place = np.empty(len(self.order), np.int32)
+        place[self.order] = np.arange(len(self.order))
+        return Inverse(place, diagonal, base, b.matrix(len(place)))
+
+
+@dataclass
+class Inverse:
+    """Some cells of C⁻¹, in the factor's order: its diagonal, and the lower triangles of the base and of the rest."""
+
+    place: Array  # of each equation in that order
+    on_diagonal: Array
+    base: Array
+    rest: sparse.csr_array
+
+    def diagonal(self) -> Array:
+        cells: Array = self.on_diagonal[self.place]
+        return cells
+
+    def cells(self, rows: Array, columns: Array) -> Array:
+        """Return C⁻¹ at these places, each of which must be a cell of the matrix from which the pattern was made."""
+        first, second = self.place[rows], self.place[columns]
+        later, earlier = np.maximum(first, second), np.minimum(first, second)
+        out: Array = self.on_diagonal[later]
+        in_base = (later != earlier) & (later < len(self.base))
+        out[in_base] = self.base[later[in_base], earlier[in_base]]
+        in_rest = (later != earlier) & ~in_base
+        if in_rest.any():
+            out[in_rest] = np.ravel(self.rest[later[in_rest], earlier[in_rest]])
+        return out

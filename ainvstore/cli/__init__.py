@@ -57,7 +57,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 def main() -> None:
     # The kernels bring their own threads. OpenBLAS's would only spin, and Arrow's own allocator holds on to memory.
-    if sys.argv[1:2] not in (["r"], ["blup"]):
+    if sys.argv[1:2] not in (["r"], ["blup"], ["reml"]):
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if sys.argv[1:2] != ["r"]:  # HDF5 would obey this, and take locks that a store does not need and a disk may lack

@@ -12,6 +12,7 @@ from ainvstore import catalogue, notes
 from ainvstore.cli import options, summaries
 from ainvstore.cli.ainv_dot import ainv_dot
 from ainvstore.cli.diversity import diversity
+from ainvstore.cli.models import blup, reml
 from ainvstore.cli.options import FILE, FOLDER
 from ainvstore.cli.relating import relate
 from ainvstore.exports.names import FORMATS, FORMATS_HELP
@@ -30,13 +31,6 @@ def _example(*lines: str) -> str:
 @click.version_option(ainvstore.__version__, prog_name="ainvstore")
 def cli() -> None:
     """Inbreeding coefficients and the sparse inverse relationship matrix of a pedigree of any size."""
-
-
-def _named_variances(texts: tuple[str, ...]) -> dict[str, str]:
-    variances = {name: value for name, _, value in (text.partition("=") for text in texts)}
-    if not all(variances.values()) or len(variances) < len(texts):
-        raise click.UsageError("--var-effect takes NAME=VAR, such as dominance=0.5, once for each effect")
-    return variances
 
 
 def _effect(text: str) -> "str | ainvstore.Effect":
@@ -220,61 +214,8 @@ def report(store: str, output: str, strict: bool, **chosen: Any) -> None:
         ainvstore.report(store, output, **chosen)
 
 
-@cli.command(
-    epilog=_example(
-        "ainvstore blup herd.h5 weights.csv --animal id --trait weight --factors sex \\",
-        "    --var-animal 90 --var-residual 210 -o ebv.csv",
-    )
-)
-@click.argument("store", type=FILE)
-@click.argument("records", type=FILE)
-@options.output
-@click.option("--animal", required=True, metavar="COLUMN", help="The column of the animals' IDs.")
-@options.names("--trait", "traits", metavar="COLUMN,...", help="The traits. Repeatable.", required=True)
-@options.names("--factors", metavar="COLUMN,...", help="Fixed effects with levels.")
-@options.names("--covariates", metavar="COLUMN,...", help="Fixed regressions.")
-@click.option(
-    "--var-animal", type=FILE, required=True, metavar="VAR", help='A variance, a matrix such as "4,1;1,2", or its file.'
-)
-@click.option("--var-residual", type=FILE, required=True, metavar="VAR", help="The same, for the residual.")
-@click.option("--var-permanent", type=FILE, metavar="VAR", help="Add a permanent environment effect.")
-@click.option("--var-effect", "var_effects", multiple=True, metavar="NAME=VAR", help="Add an effect of the store.")
-@click.option(
-    "--effect",
-    type=click.Choice([catalogue.ADDITIVE, catalogue.SINGLE_STEP]),
-    help="The animals' relationships: A, or H.  [default: single-step if stored, or additive]",
-)
-@click.option("--reduced", is_flag=True, help="Absorb the animals without progeny.")
-@click.option("--solver", type=click.Choice(["pcg", "direct"]), default="pcg", help="[default: pcg]")
-@click.option("--reliability", is_flag=True, help="Add exact reliabilities, from a sparse factorisation.")
-@click.option("--tolerance", type=float, default=1e-10, help="Of the relative residual.  [default: 1e-10]")
-@click.option("--max-iterations", type=click.IntRange(1), default=10_000, help="[default: 10000]")
-@click.option(
-    "--solutions", type=FILE, metavar="FILE", help="Write the fixed and the further random effects to this CSV file."
-)
-@click.option("--decimal", type=click.Choice([".", ","]), help="The records' decimal mark.")
-@options.file_form
-@options.spreadsheet_safe
-@options.budget
-@options.threads
-@options.strict
-def blup(
-    store: str, records: str, output: str, solutions: str | None, spreadsheet_safe: bool, strict: bool, **chosen: Any
-) -> None:
-    """Predict breeding values from a store and records."""
-    from ainvstore.api.evaluation import guard_outputs
-    from ainvstore.outputs.guard import inputs
-    from ainvstore.store.reader import files_behind
-
-    var_effects = _named_variances(chosen.pop("var_effects"))
-    variances = [chosen["var_animal"], chosen["var_residual"], chosen["var_permanent"], *var_effects.values()]
-    with notes.strictly(strict):
-        guard_outputs(output, solutions, [*files_behind(store), *inputs(records, *variances)])
-        result = ainvstore.blup(store, records, var_effects=var_effects, progress=True, **chosen)
-        result._write(output, solutions, spreadsheet_safe)
-    click.echo(repr(result), err=True)
-
-
+cli.add_command(blup)
+cli.add_command(reml)
 cli.add_command(relate)
 cli.add_command(diversity)
 

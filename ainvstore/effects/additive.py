@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ainvstore.effects.factors import Factors, check_variances
+from ainvstore.errors import UsageError
 from ainvstore.kernels import assembly
-from ainvstore.pedigree.coded import Coded
+from ainvstore.pedigree.coded import PARENTS, Coded
 from ainvstore.variants import applying
 from ainvstore.variants.hooks import Amendment
 from ainvstore.workspace.sparse import Rows
-from ainvstore.workspace.vectors import Vector
+from ainvstore.workspace.vectors import Array, Computed, Vector
 
 
 @dataclass
@@ -32,6 +35,19 @@ class AdditiveFactors(Factors):
 
 def additive_factors(coded: Coded, mendelian: Vector) -> AdditiveFactors:
     return AdditiveFactors(coded["sire"], coded["dam"], mendelian, applying.amendments(coded))
+
+
+def simple_factors(coded: Coded) -> AdditiveFactors:
+    """Return the factors by Henderson's simple rules, in which d depends only on which parents are known."""
+    if variants := [name for name in applying.names_that_change_a(coded) if name != "sire_mgs"]:
+        raise UsageError(f"Henderson's simple rules are not defined with {applying.spelled(variants[0])}")
+    groups = coded.structure.groups
+
+    def variances(low: int, high: int) -> Array:
+        has_sire, has_dam = (coded[role][low:high] >= groups for role in PARENTS)
+        return np.where(np.arange(low, high) < groups, 0.0, 1 - has_sire / 4 - has_dam * coded.dam_weight**2)
+
+    return additive_factors(coded, Computed(len(coded), np.dtype(np.float64), variances))
 
 
 def check_invertible(coded: Coded, mendelian: Vector) -> None:

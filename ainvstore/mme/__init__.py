@@ -1,1 +1,1 @@
-"""Henderson's mixed model equations. Unknowns are (traits, equations) arrays, and records (traits, records)."""
+"""Henderson's mixed model equations. Values of the records are (traits, records) arrays."""

@@ -164,29 +164,40 @@ class Groups(NamedTuple):
 
 
 class GroupTest(NamedTuple):
-    kept: Array
+    kept: Array  # a row of flags for each effect that follows the pedigree
     #: Holding other groups at 0 than those not kept would change the differences between animals.
     rankings_depend: bool
 
 
+def columns_of_q(groups: Groups, low: int, high: int, space: Workspace) -> Array:
+    """Return these groups' shares of every row of the pedigree."""
+    q = np.zeros((len(groups.factors), high - low))
+    np.fill_diagonal(q[low:high], 1.0)
+    return products.times_t(groups.factors, q, space)
+
+
 def _group_gram(
-    groups: Groups, on_animals: sparse.csr_array, levels: Levels, basis: Array, space: Workspace
+    groups: Groups, incidences: list[sparse.csr_array], levels: Levels, basis: Array, space: Workspace
 ) -> tuple[Array, Array]:
-    """Return Q′Z′MZQ, where M takes out the fixed effects, and the diagonal of Q′Z′ZQ. Q is never held whole."""
-    gram = np.empty((groups.size, groups.size))
-    sizes = np.empty(groups.size)
-    for low, high in spans(groups.size, groups.at_once):
-        q = np.zeros((len(groups.factors), high - low))
-        np.fill_diagonal(q[low:high], 1.0)
-        shares = on_animals @ products.times_t(groups.factors, q, space)
-        del q
-        sizes[low:high] = np.einsum("ij,ij->j", shares, shares)
-        levels.take_out(shares)
-        if basis.size:
-            shares -= basis @ (basis.T @ shares / len(basis))
-        gram[:, low:high] = products.times_t_transposed(groups.factors, on_animals.T @ shares, space)[: groups.size]
-        space.progress.report("groups", high / groups.size)
-    return gram, sizes
+    """Return Q′Z′MZQ, where M takes out the fixed effects, and the diagonal of Q′Z′ZQ. Q is never held whole.
+
+    Each incidence Z has a block of rows and columns.
+    """
+    gram = np.empty((len(incidences), groups.size, len(incidences), groups.size))
+    sizes = np.empty((len(incidences), groups.size))
+    for k, incidence in enumerate(incidences):
+        for low, high in spans(groups.size, groups.at_once):
+            shares = incidence @ columns_of_q(groups, low, high, space)
+            sizes[k, low:high] = np.einsum("ij,ij->j", shares, shares)
+            levels.take_out(shares)
+            if basis.size:
+                shares -= basis @ (basis.T @ shares / len(basis))
+            for j, other in enumerate(incidences):
+                sums = products.times_t_transposed(groups.factors, other.T @ shares, space)
+                gram[j, :, k, low:high] = sums[: groups.size]
+                del sums
+            space.progress.report("groups", (k + high / groups.size) / len(incidences))
+    return gram.reshape(sizes.size, sizes.size), sizes
 
 
 def _moves_animals_apart(factor: Array, kept: Array, groups: Groups, space: Workspace) -> bool:
@@ -195,21 +206,21 @@ def _moves_animals_apart(factor: Array, kept: Array, groups: Groups, space: Work
     The held groups move by arbitrary amounts, and the others as the Cholesky `factor` then requires.
     """
     held = np.flatnonzero(~kept)
-    move = np.zeros(groups.size)
+    move = np.zeros(len(kept))
     move[held] = np.random.default_rng(0).uniform(1, 2, len(held))
     factor[held, held] = 1.0
-    values = np.zeros((len(groups.factors), 1))
-    values[: groups.size, 0] = linalg.solve_triangular(factor, move, check_finite=False)
+    values = np.zeros((len(groups.factors), len(kept) // groups.size))
+    values[: groups.size] = linalg.solve_triangular(factor, move, check_finite=False).reshape(-1, groups.size).T
     products.times_t(groups.factors, values, space)
-    return bool(np.ptp(values[groups.size :]) > _SHIFTED * np.abs(values[: groups.size]).max())
+    return bool(np.ptp(values[groups.size :], axis=0).max() > _SHIFTED * np.abs(values[: groups.size]).max())
 
 
 def estimable_groups(
-    groups: Groups, on_animals: sparse.csr_array, levels: Levels, basis: Array, space: Workspace
+    groups: Groups, incidences: list[sparse.csr_array], levels: Levels, basis: Array, space: Workspace
 ) -> GroupTest:
-    """`on_animals` is Z, the incidence of the records on the pedigree's rows."""
-    if not groups.size:
-        return GroupTest(np.empty(0, bool), rankings_depend=False)
-    gram, sizes = _group_gram(groups, on_animals, levels, basis, space)
-    kept = skipping_cholesky(gram, _CONFOUNDED * sizes + _ROUNDING * sizes.sum())
-    return GroupTest(kept, not kept.all() and _moves_animals_apart(gram, kept, groups, space))
+    """`incidences` are those of the records on the pedigree's rows, such as the direct and the maternal one."""
+    if not groups.size or not incidences:
+        return GroupTest(np.empty((len(incidences), groups.size), bool), rankings_depend=False)
+    gram, sizes = _group_gram(groups, incidences, levels, basis, space)
+    kept = skipping_cholesky(gram, (_CONFOUNDED * sizes + _ROUNDING * sizes.sum(axis=1, keepdims=True)).ravel())
+    return GroupTest(kept.reshape(sizes.shape), not kept.all() and _moves_animals_apart(gram, kept, groups, space))

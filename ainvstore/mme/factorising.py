@@ -1,11 +1,11 @@
-"""Factorising the equations within the budget, for the direct solver and for reliabilities."""
+"""Factorising the equations within the budget, for the direct solver, reliabilities and REML."""
 
 from dataclasses import dataclass
 
 from scipy import sparse
 
 from ainvstore.cholesky.factor import Factor, NotPositiveDefiniteError
-from ainvstore.cholesky.ordering import pattern_of
+from ainvstore.cholesky.ordering import Pattern, pattern_of
 from ainvstore.errors import ConvergenceError, ResourceError
 from ainvstore.spelling import option
 from ainvstore.workspace.budget import show_size, too_small
@@ -23,8 +23,15 @@ class Factoriser:
     #: Some factors had too many levels to be tested for confounding.
     has_untested: bool
 
-    def __call__(self, matrix: sparse.csr_array) -> Factor:
-        """Order the matrix, which tells the factor's size, and only then do any arithmetic."""
+    def __call__(self, matrix: sparse.csr_array, pattern: Pattern | None = None) -> Factor:
+        """Without a pattern, the matrix is ordered first."""
+        try:
+            return Factor(matrix, self.pattern(matrix) if pattern is None else pattern, self.space)
+        except NotPositiveDefiniteError:
+            raise ConvergenceError(self._why_singular()) from None
+
+    def pattern(self, matrix: sparse.csr_array) -> Pattern:
+        """Order the matrix. That takes no arithmetic, and tells whether its factor fits."""
         beside = self.taken + _MATRIX_CELL_BYTES * matrix.nnz
         equations = f"{matrix.shape[0]:,} equations"
 
@@ -36,16 +43,13 @@ class Factoriser:
             error = too_small(self.total, f"even the ordering of {equations}", beside + _TO_SPARE * size)
             raise ResourceError(f"{error} The ordering then tells whether their factor needs more.")
 
-        try:
-            return Factor(matrix, pattern_of(matrix, require, self.space.progress), self.space)
-        except NotPositiveDefiniteError:
-            raise ConvergenceError(self._why_singular()) from None
+        return pattern_of(matrix, require, self.space.progress)
 
     def _why_singular(self) -> str:
         if self.has_untested:
             return (
                 "the equations are singular, probably through large factors that are confounded; "
-                f"use {option('solver', 'pcg')}, and no reliabilities"
+                f"only blup with {option('solver', 'pcg')}, and no reliabilities, can solve them"
             )
         return (
             "the equations are singular to within rounding. Look for a Mendelian variance near 0, as after some 40 "

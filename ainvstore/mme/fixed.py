@@ -2,24 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ainvstore.mme.confounding import Basis, Groups, GroupTest, Levels, covariate_basis, estimable_groups
-from ainvstore.mme.records import Factor, Records
+from ainvstore.mme.incidence import indicators
+from ainvstore.mme.variables import Covariate, Factor
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
 
 _MOST_TESTED = 2000  # levels beside the largest factor's that are tested for confounding
-
-
-def indicators(codes: Array, width: int) -> sparse.csr_array:
-    """Return the incidence matrix of records on levels."""
-    return sparse.csr_array(
-        (np.ones(len(codes)), codes, np.arange(len(codes) + 1, dtype=np.int32)), (len(codes), width)
-    )
 
 
 def choose_tested(sizes: Sequence[int]) -> list[bool]:
@@ -34,13 +29,30 @@ def choose_tested(sizes: Sequence[int]) -> list[bool]:
     return chosen
 
 
+class Grouped(NamedTuple):
+    """An effect that follows the pedigree, and so has a fixed effect for each of its groups."""
+
+    incidence: sparse.csr_array
+    traits: frozenset[int]
+
+
+class _Effects(NamedTuple):
+    """The effects of one trait, by their places in the lists of all."""
+
+    factors: tuple[int, ...]  # the largest comes first
+    covariates: tuple[int, ...]
+    grouped: tuple[int, ...]
+
+
 @dataclass
 class _Estimable:
-    """What the records of one trait can estimate. Traits with the same records share it."""
+    """What the records of one trait can estimate. Traits with the same records and the same effects share it."""
 
     seen: Array
-    levels: Array  # flags
-    kept_levels: Array  # the columns of `Levels.others`
+    effects: _Effects
+    levels: Array  # flags over the levels of all factors
+    tested: Array  # the levels that were tested for confounding, in the order of the test
+    untested: list[str]  # the factors that are too large for that
     basis: Basis
     groups: GroupTest
     first_column: int  # of the basis in the design
@@ -50,71 +62,109 @@ class _Estimable:
         return slice(self.first_column, self.first_column + self.basis.on_covariates.shape[1])
 
 
+def _size(factor: Factor) -> int:
+    return len(factor.levels)
+
+
 class Fixed:
-    """The largest factor has a column for every level and takes the mean; without factors, the mean is one.
+    """A trait's largest factor has a column for every level and takes the mean; without factors, the mean is one.
 
     Each further factor's first level is held at 0, as is whatever earlier columns explain. The covariates are
-    replaced by a `Basis` for each trait, so that neither their units nor their origin matter.
+    replaced by a `Basis` for each trait, so that neither their units nor their origin matter. All traits share one
+    design, in which each holds the others' columns at 0.
     """
 
-    def __init__(self, records: Records, seen: Array, groups: Groups, space: Workspace) -> None:
-        self.records = records
-        factors = records.factors or [Factor("mean", [""], np.zeros(len(records.rows), np.int32))]
-        largest = max(factors, key=lambda factor: len(factor.levels))
-        others = [factor for factor in factors if factor is not largest]
-        self.factors = [largest, *others]
+    def __init__(
+        self,
+        factors: list[Factor],
+        covariates: list[Covariate],
+        grouped: list[Grouped],
+        seen: Array,
+        groups: Groups,
+        space: Workspace,
+    ) -> None:
+        without_factors = frozenset(range(len(seen))).difference(*(factor.traits for factor in factors))
+        if without_factors:
+            factors = [*factors, Factor("mean", [""], np.zeros(seen.shape[1], np.int32), without_factors)]
+        largest = max(factors, key=_size)
+        self.factors = [largest, *(factor for factor in factors if factor is not largest)]
         #: Each factor's first column, and last the number of all their levels.
-        self.starts = np.cumsum([0, *(len(factor.levels) for factor in self.factors)])
+        self.starts = np.cumsum([0, *map(_size, self.factors)])
         #: The effect and the level of each estimate.
         self.names = [(factor.name, level) for factor in self.factors for level in factor.levels]
-        self.names += [(name, "") for name in records.covariates]
-        #: The columns that are tested for confounding, in the order of the test, and the factors that are too large.
-        self.tested, self.untested = self._choose_tested(others)
+        self.names += [(covariate.name, covariate.level) for covariate in covariates]
         #: The columns of the design: the levels, and then each basis.
         self.width = int(self.starts[-1])
-        by_records: dict[bytes, _Estimable] = {}
+        self._groups_shape = len(grouped), groups.size
+        shared: dict[tuple[bytes, _Effects], _Estimable] = {}
         self._of_trait = []
-        for flags in seen:
-            key = flags.tobytes()
-            if key not in by_records:
-                by_records[key] = self._test(flags, groups, space)
-                self.width = by_records[key].columns.stop
-            self._of_trait.append(by_records[key])
-        self._distinct = list(by_records.values())
+        for trait, flags in enumerate(seen):
+            effects = self._effects_of(trait, covariates, grouped)
+            key = flags.tobytes(), effects
+            if key not in shared:
+                shared[key] = self._test(flags, effects, covariates, grouped, groups, space)
+                self.width = shared[key].columns.stop
+            self._of_trait.append(shared[key])
+        self._distinct = list(shared.values())
+        self.untested = list(dict.fromkeys(name for estimable in self._distinct for name in estimable.untested))
 
-    def _choose_tested(self, others: list[Factor]) -> tuple[list[int], list[str]]:
-        """A factor is tested from its last level to its second, so that of confounded levels the earlier is held."""
-        tested: list[int] = []
-        untested = []
-        chosen = choose_tested([len(factor.levels) for factor in others])
-        for start, factor, is_tested in zip(self.starts[1:-1], others, chosen, strict=True):
-            if is_tested:
-                tested += reversed(range(start + 1, start + len(factor.levels)))
-            else:
-                untested.append(factor.name)
-        return tested, untested
+    @property
+    def is_alike_for_all_traits(self) -> bool:
+        return len(self._distinct) == 1
 
-    def _test(self, seen: Array, groups: Groups, space: Workspace) -> _Estimable:
-        """Test the levels, then the covariates and then the groups, each against all that came before."""
-        largest, *others = (indicators(factor.codes[seen], len(factor.levels)) for factor in self.factors)
-        free = np.concatenate([block.sum(axis=0) > 0 for block in (largest, *others)])
-        free[self.starts[1:-1]] = False  # each further factor's first level
-        tested = np.array(self.tested, np.int64)
+    def _effects_of(self, trait: int, covariates: list[Covariate], grouped: list[Grouped]) -> _Effects:
+        def own(effects: Sequence[Factor | Covariate | Grouped]) -> tuple[int, ...]:
+            return tuple(k for k, effect in enumerate(effects) if trait in effect.traits)
+
+        largest = max(own(self.factors), key=lambda k: _size(self.factors[k]))
+        return _Effects((largest, *(k for k in own(self.factors) if k != largest)), own(covariates), own(grouped))
+
+    def _part(self, factor: int) -> slice:
+        return slice(int(self.starts[factor]), int(self.starts[factor + 1]))
+
+    def _indicators(self, factor: int, seen: Array) -> sparse.csr_array:
+        return indicators(self.factors[factor].codes[seen], _size(self.factors[factor]))
+
+    def _test(
+        self,
+        seen: Array,
+        effects: _Effects,
+        covariates: list[Covariate],
+        grouped: list[Grouped],
+        groups: Groups,
+        space: Workspace,
+    ) -> _Estimable:
+        """Test the levels, then the covariates and then the groups, each against all that came before.
+
+        A factor is tested from its last level to its second, so that of confounded levels the earlier is held.
+        """
+        first, *others = effects.factors
+        free = np.zeros(int(self.starts[-1]), bool)
+        for k in effects.factors:
+            free[self._part(k)][self.factors[k].codes[seen]] = True
+        free[self.starts[others]] = False
+        is_chosen = choose_tested([_size(self.factors[k]) for k in others])
+        chosen = [k for k, is_tested in zip(others, is_chosen, strict=True) if is_tested]
+        tested = np.array([j for k in chosen for j in range(self.starts[k + 1] - 1, self.starts[k], -1)], np.int64)
+
+        largest = self._indicators(first, seen)
         no_columns = largest[:, :0]  # hstack needs a block, even without further factors
-        beside = sparse.hstack([no_columns, *others], format="csr")
-        levels = Levels(largest, beside[:, tested - self.starts[1]])
-        del others, beside
+        backwards = (self._indicators(k, seen)[:, :0:-1] for k in chosen)
+        levels = Levels(largest, sparse.hstack([no_columns, *backwards], format="csr"))
         free[tested] = levels.kept
-        covariates = np.empty((largest.shape[0], len(self.records.covariates)))
-        for j, column in enumerate(self.records.covariates.values()):
-            covariates[:, j] = column[seen]
-        basis = covariate_basis(covariates, levels)
-        on_animals = indicators(self.records.rows[seen], len(groups.factors))
+
+        values = np.empty((largest.shape[0], len(effects.covariates)))
+        for j, k in enumerate(effects.covariates):
+            values[:, j] = covariates[k].values[seen]
+        basis = covariate_basis(values, levels)
+
+        on_animals = [grouped[k].incidence if seen.all() else grouped[k].incidence[seen] for k in effects.grouped]
         of_groups = estimable_groups(groups, on_animals, levels, basis.columns, space)
-        return _Estimable(seen, free, tested[levels.kept], basis, of_groups, self.width)
+        untested = [self.factors[k].name for k in others if k not in chosen]
+        return _Estimable(seen, effects, free, tested, untested, basis, of_groups, self.width)
 
     def design(self) -> sparse.csr_array:
-        blocks = [indicators(factor.codes, len(factor.levels)) for factor in self.factors]
+        blocks = [indicators(factor.codes, _size(factor)) for factor in self.factors]
         for estimable in self._distinct:
             records, size = estimable.basis.columns.shape
             offsets = np.r_[0, np.cumsum(estimable.seen)] * size
@@ -123,44 +173,63 @@ class Fixed:
         return sparse.hstack(blocks, format="csr")
 
     def free(self) -> Array:
-        """Flag, for each trait, the columns and after them the groups that are not held at 0."""
-        rows = []
-        for estimable in self._of_trait:
-            flags = np.zeros(self.width, bool)
-            flags[: len(estimable.levels)] = estimable.levels
-            flags[estimable.columns] = True
-            rows.append(np.r_[flags, estimable.groups.kept])
-        return np.array(rows)
+        """Flag, for each trait, the columns that are not held at 0."""
+        flags = np.zeros((len(self._of_trait), self.width), bool)
+        for row, estimable in zip(flags, self._of_trait, strict=True):
+            row[: len(estimable.levels)] = estimable.levels
+            row[estimable.columns] = True
+        return flags
 
-    def held_levels(self) -> list[str]:
-        held = [j for j in sorted(self.tested) if not all(estimable.levels[j] for estimable in self._distinct)]
-        return [" ".join(self.names[j]) for j in held]
+    def free_groups(self) -> Array:
+        """Flag the groups that are not held at 0, as (grouped effects, traits, groups)."""
+        flags = np.zeros((len(self._of_trait), *self._groups_shape), bool)
+        for own, estimable in zip(flags, self._of_trait, strict=True):
+            own[list(estimable.effects.grouped)] = estimable.groups.kept
+        return flags.swapaxes(0, 1)
 
-    def held_covariates(self) -> list[str]:
-        kept = np.all([estimable.basis.kept for estimable in self._distinct], axis=0)
-        return [name for name, is_kept in zip(self.records.covariates, kept, strict=True) if not is_kept]
+    def held_groups(self) -> Array:
+        """Return the groups that are held at 0 in any effect of any trait."""
+        return np.flatnonzero(~np.all([estimable.groups.kept.all(axis=0) for estimable in self._distinct], axis=0))
+
+    def rankings_depend_on_groups(self) -> bool:
+        return any(estimable.groups.rankings_depend for estimable in self._distinct)
+
+    def _named(self, estimates: set[int]) -> list[str]:
+        return [" ".join(self.names[j]).strip() for j in sorted(estimates)]
+
+    def _covariates(self, estimable: _Estimable) -> Array:
+        """Return the places of a trait's covariates among the estimates."""
+        places: Array = self.starts[-1] + np.array(estimable.effects.covariates, np.int64)
+        return places
+
+    def held(self) -> list[str]:
+        """Name the levels and covariates that are held at 0, for being confounded."""
+        levels = {j for own in self._distinct for j in own.tested[~own.levels[own.tested]].tolist()}
+        return self._named(levels | {j for own in self._distinct for j in self._covariates(own)[~own.basis.kept]})
 
     def doubtful_covariates(self) -> list[str]:
-        doubtful = np.any([estimable.basis.doubtful for estimable in self._distinct], axis=0)
-        return [name for name, is_doubtful in zip(self.records.covariates, doubtful, strict=True) if is_doubtful]
+        return self._named({j for own in self._distinct for j in self._covariates(own)[own.basis.doubtful]})
 
-    def groups(self) -> GroupTest:
-        """Return which groups are kept for every trait, and whether any trait's rankings depend on that choice."""
-        tests = [estimable.groups for estimable in self._distinct]
-        return GroupTest(np.all([test.kept for test in tests], axis=0), any(test.rankings_depend for test in tests))
+    def log_determinant_of_bases(self) -> float:
+        """Return log |T|, where the design is XT, and X has the covariates themselves. T is triangular."""
+        diagonals = [np.diag(own.basis.on_covariates[own.basis.kept]) for own in self._of_trait]
+        return float(np.log(np.abs(np.concatenate(diagonals))).sum())
 
     def estimates(self, solution: Array, means: Array) -> Array:
-        """Return the effects of `names` for each trait; a level of the largest factor without records has none."""
-        of_largest = slice(int(self.starts[1]))
-        levels = int(self.starts[-1])
-        out = np.empty((len(solution), len(self.names)))
+        """Return the effects of `names` for each trait.
+
+        A level of the largest factor without records has none, nor has an effect that the trait lacks.
+        """
+        out = np.full((len(solution), len(self.names)), np.nan)
         for row, x, mean, estimable in zip(out, solution, means, self._of_trait, strict=True):
+            for k in estimable.effects.factors:
+                row[self._part(k)] = x[self._part(k)]
             # Each column of the basis is a sum of covariates and levels, among which its slope is shared out.
             basis = estimable.basis
             slopes = x[estimable.columns]
-            row[:levels] = x[:levels]
-            row[levels:] = basis.on_covariates @ slopes
-            row[estimable.kept_levels] += basis.on_others @ slopes
+            row[self._covariates(estimable)] = basis.on_covariates @ slopes
+            row[estimable.tested[estimable.levels[estimable.tested]]] += basis.on_others @ slopes
+            of_largest = self._part(estimable.effects.factors[0])
             with_mean = row[of_largest] + mean + basis.on_largest @ slopes
             row[of_largest] = np.where(estimable.levels[of_largest], with_mean, np.nan)
         return out

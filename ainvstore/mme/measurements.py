@@ -79,6 +79,12 @@ def _meaning(text: str) -> _Meaning | None:
     return None
 
 
+def is_time(text: str) -> bool:
+    """Say whether a cell is a date, in any form, or a time difference."""
+    text = text.removeprefix(DATE_MARK)
+    return bool(_OTHER_DATE.fullmatch(text)) or (text.lower() not in _TRUTHS and _meaning(text) is not None)
+
+
 class Measurements(Numbers):
     """True is 1 and false is 0. A time difference is in days, and so is a date, from 1970 on as in R."""
 

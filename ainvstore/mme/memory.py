@@ -1,11 +1,16 @@
 """The memory that an evaluation needs. It is told once, for all but a factor, so that a suggested budget works."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ainvstore.effects.hadamard import DENSE_LIMIT
 from ainvstore.errors import ResourceError
+from ainvstore.formula.description import Description, RandomTerm, Relation
 from ainvstore.mme.fixed import choose_tested
 from ainvstore.mme.records import Counts
+from ainvstore.mme.variables import MOST_SLOPES
 from ainvstore.workspace.budget import BASELINE, MOST_ANIMAL_BYTES, SMALLEST, Budget, too_small
 
 GROUPS_SOLVED_AT_ONCE = 8  # for reliabilities
@@ -18,20 +23,40 @@ _PEDIGREE_ROW = 48  # B, d and the inverse of d
 _REDUCTION = 80  # for each animal: B again, among the parents and through them
 _USUAL_ID = 32  # bytes of an ID that fit where the solver's vectors were
 _EFFECT_LEVEL = 40  # its label and its offset
-_PERMANENT = 110  # for each record, which may be its animal's only one
 _FIXED_LEVEL = 300  # its name as Python objects
 _GRAM_CELL = 4 * _FLOAT  # the dense matrix, and the sparse products from which it is made
+_DENSE_CELL = 5 * _FLOAT  # of a product of A and D, and of the matrices from which it is made
 _GROUP_COLUMNS = 5 * GROUPS_SOLVED_AT_ONCE * _FLOAT  # for each equation: right sides, their solutions and copies
 _FORMED_CELL = 6 * _CELL  # in the sparse sums and products from which the equations are formed
 _JOINED_CELL = 3 * _CELL  # while the records' blocks for each two traits are joined
 _ANIMAL_CELLS = 7  # that an animal adds to A⁻¹
+_WORKING_VARIATE = 3 * _FLOAT  # in REML, for each parameter: for each trait of a record, and for each equation
 
 _MOST_GROUPS_AT_ONCE = 32  # more would leave the processor's cache
 
 
 class EffectSize(NamedTuple):
     levels: int
-    cells: int  # that its inverse stores
+    cells: int  # of its inverse, in both triangles
+
+
+class _TermSize(NamedTuple):
+    levels: int
+    cells: int  # of its inverse, if that is formed
+    held: int  # bytes of its relationship
+    components: int
+    in_a_row: int  # the cells that a record has in its incidences
+
+
+class _Sizes(NamedTuple):
+    records: int
+    factors: list[int]  # their levels
+    covariates: int
+    terms: list[_TermSize]
+
+
+def _combinations(columns: Iterable[str], counts: Counts) -> int:
+    return min(math.prod(counts.levels[column] for column in columns), counts.records)
 
 
 @dataclass(frozen=True)
@@ -40,114 +65,153 @@ class Needs:
 
     #: The budget in bytes, which may be below the smallest that can be worked in.
     total: int
+    model: Description
     animals: int
     clones: int
     id_width: int
     groups: int
-    traits: int
-    covariates: int
-    #: The further effects of the store.
-    effects: list[EffectSize]
-    permanent: bool
+    #: The groups have columns of their own.
+    groups_apart: bool
+    #: The further effects of the store. Any other named effect is dense.
+    effects: dict[str, EffectSize]
     reduced: bool
     reliability: bool
     computes_inbreeding: bool
     #: The rows of single-step's dense block.
     dense_rows: int
-    #: The equations are formed and factorised. The factor's own size is known only then.
-    factorises: bool
+    #: The equations are formed, and perhaps factorised. The factor's own size is known only then.
+    forms_equations: bool
+    estimates_variances: bool
+
+    @property
+    def traits(self) -> int:
+        return len(self.model.traits)
+
+    def _term(self, term: RandomTerm, counts: Counts) -> _TermSize:
+        named = min(counts.records * len({key.column for key in term.keys}), self.animals + self.clones)
+        in_a_row = len(term.keys) or len(term.coefficients)
+        if term.relation is Relation.PEDIGREE:
+            levels, cells, held = self.animals, _ANIMAL_CELLS * self.animals + self.dense_rows**2, 0
+            in_a_row += self.groups * len(term.coefficients) if self.groups_apart else 0
+        elif term.relation is Relation.GAMETES:
+            levels, in_a_row = 2 * self.animals, 2 * in_a_row
+            cells, held = _ANIMAL_CELLS * levels, (_PEDIGREE_ROW + _EFFECT_LEVEL) * levels
+        elif term.relation is not Relation.NAMED:
+            levels = cells = _combinations(term.classes, counts) if term.classes else named
+            held = (_FIXED_LEVEL if term.classes else _EFFECT_LEVEL) * levels
+        elif term.effect in self.effects:
+            (levels, cells), in_a_row = self.effects[term.effect], 2 * in_a_row  # a gametic effect has two
+            held = _EFFECT_LEVEL * levels + _CELL * cells // 2
+        else:
+            levels = min(named, DENSE_LIMIT)
+            cells, held = levels**2, _DENSE_CELL * levels * (self.animals if self.animals <= DENSE_LIMIT else levels)
+        return _TermSize(levels, cells, held, len(term.components), in_a_row)
+
+    def _sizes(self, counts: Counts) -> _Sizes:
+        factors, covariates = [], 0
+        for variables, _ in self.model.fixed:
+            columns = [variable.columns[0] for variable in variables if variable.is_factor]
+            if len(columns) == len(variables):
+                factors.append(_combinations(columns, counts))
+            else:
+                covariates += min(_combinations(columns, counts), MOST_SLOPES)
+        return _Sizes(counts.records, factors, covariates, [self._term(term, counts) for term in self.model.random])
 
     def _long_id(self) -> int:
         """What an ID takes beyond the usual, in two copies."""
         return 2 * max(self.id_width - _USUAL_ID, 0)
 
-    def _design_row(self, counts: Counts) -> int:
+    def _design_row(self, sizes: _Sizes) -> int:
         """A record's cells of the design, which is held in its parts and whole."""
-        factors = max(len(counts.levels), 1)  # without any, the mean is one
-        other_effects = len(self.effects) + 1 if self.permanent else len(self.effects)
-        cells = 1 + factors + 2 * other_effects  # the animal has one, and a gametic effect two
-        return 2 * _CELL * cells
+        factors = max(len(sizes.factors), 1)  # without any, the mean is one
+        return 2 * _CELL * (factors + sum(term.in_a_row for term in sizes.terms))
 
-    def _record(self, counts: Counts) -> int:
+    def _record(self, sizes: _Sizes) -> int:
         observations = 3 * _FLOAT * self.traits  # as they were read, scaled, and weighted
         weights = _CELL * self.traits**2
         covariate = _FLOAT + (_FLOAT + 2 * _CELL) * self.traits  # its value, and for each trait its basis and cells
-        size = self._design_row(counts) + observations + weights + self.covariates * covariate + self._long_id()
-        if self.permanent:
-            size += _PERMANENT
-        return size
+        return self._design_row(sizes) + observations + weights + sizes.covariates * covariate + self._long_id()
 
-    def _held_throughout(self, counts: Counts) -> int:
+    def _held_throughout(self, sizes: _Sizes) -> int:
         pedigree = self.animals * (_PEDIGREE_ROW + self._long_id())
-        records = counts.records * self._record(counts)
-        fixed_levels = sum(counts.levels) * (_FIXED_LEVEL + _FLOAT * self.covariates * self.traits)
-        inverses = sum(_EFFECT_LEVEL * effect.levels + _CELL * effect.cells for effect in self.effects)
-        return pedigree + records + fixed_levels + inverses + _FLOAT * self.dense_rows**2
+        records = sizes.records * self._record(sizes)
+        fixed_levels = sum(sizes.factors) * (_FIXED_LEVEL + _FLOAT * sizes.covariates * self.traits)
+        return pedigree + records + fixed_levels + sum(term.held for term in sizes.terms) + _FLOAT * self.dense_rows**2
 
-    def _equations(self, counts: Counts) -> int:
-        return self.traits * (self.animals + sum(counts.levels) + sum(effect.levels for effect in self.effects))
+    def _equations(self, sizes: _Sizes) -> int:
+        return self.traits * sum(sizes.factors) + sum(term.components * term.levels for term in sizes.terms)
 
-    def _formed_cells(self, counts: Counts) -> int:
+    def _formed_cells(self, sizes: _Sizes) -> int:
         """About the cells of the equations' matrix: those of the relationships, and those that the records add."""
-        stored = sum(2 * effect.cells for effect in self.effects)
-        fixed, random = max(len(counts.levels), 1) + self.covariates, 1 + self.permanent + 2 * len(self.effects)
-        among_fixed = min(counts.records * fixed**2, (sum(counts.levels) + self.covariates + 1) ** 2)
+        fixed, random = max(len(sizes.factors), 1) + sizes.covariates, sum(term.in_a_row for term in sizes.terms)
+        among_fixed = min(sizes.records * fixed**2, (sum(sizes.factors) + sizes.covariates + 1) ** 2)
         # However many records an individual has, it meets each level only once.
-        recorded = min(counts.records, self.animals + self.clones)
-        with_fixed = sum(min(counts.records, recorded * levels) for levels in counts.levels or [1])
-        with_fixed += recorded * self.covariates
-        of_records = random * (recorded * random + 2 * with_fixed) + among_fixed
-        return self.traits**2 * (_ANIMAL_CELLS * self.animals + self.dense_rows**2 + stored + of_records)
+        recorded = min(sizes.records, self.animals + self.clones)
+        with_fixed = sum(min(sizes.records, recorded * levels) for levels in sizes.factors or [1])
+        with_fixed += recorded * sizes.covariates
+        in_groups = self.groups if self.groups_apart else 0  # whose cells among themselves all records share
+        among_random = recorded * (random**2 - in_groups**2) + in_groups**2
+        of_records = among_random + 2 * (random - in_groups) * with_fixed + among_fixed
+        return self.traits**2 * of_records + sum(term.components**2 * term.cells for term in sizes.terms)
 
-    def _vectors(self, counts: Counts) -> int:
-        size = _VECTORS * self._equations(counts)
+    def _vectors(self, sizes: _Sizes) -> int:
+        size = _VECTORS * self._equations(sizes)
         if self.reduced:
             size += _REDUCTION * self.animals
         if self.reliability and self.groups:
-            size += _GROUP_COLUMNS * self._equations(counts) + _FLOAT * self.animals * self.groups
+            size += _GROUP_COLUMNS * self._equations(sizes) + _FLOAT * self.animals * self.groups
+        if self.estimates_variances:
+            parameters = sum(math.comb(rows + 1, 2) for rows in (self.traits, *(own.components for own in sizes.terms)))
+            size += _WORKING_VARIATE * parameters * (self.traits * sizes.records + self._equations(sizes))
+            size += _FORMED_CELL * self._formed_cells(sizes)  # the parts of the equations stay beside their factor
         return size
 
-    def _forming(self, counts: Counts) -> int:
+    def _forming(self, sizes: _Sizes) -> int:
         """The design is held transposed and weighted for the records' cells, and freed before the others are added."""
-        design_row = self._design_row(counts) + 2 * _CELL * self.covariates * self.traits
-        cells = self._formed_cells(counts)
-        return max(counts.records * design_row + _JOINED_CELL * cells, _FORMED_CELL * cells)
+        design_row = self._design_row(sizes) + 2 * _CELL * sizes.covariates * self.traits
+        cells = self._formed_cells(sizes)
+        return max(sizes.records * design_row + _JOINED_CELL * cells, _FORMED_CELL * cells)
 
-    def _solving(self, counts: Counts) -> int:
-        return self._vectors(counts) + (self._forming(counts) if self.factorises else 0)
+    def _solving(self, sizes: _Sizes) -> int:
+        return self._vectors(sizes) + (self._forming(sizes) if self.forms_equations else 0)
 
     def beside_the_factor(self, counts: Counts) -> int:
         """Return the bytes that are in use while the formed equations are factorised."""
-        return BASELINE + self._held_throughout(counts) + self._vectors(counts)
+        sizes = self._sizes(counts)
+        return BASELINE + self._held_throughout(sizes) + self._vectors(sizes)
 
-    def _gram_matrices(self, counts: Counts) -> int:
-        others = list(counts.levels)
+    def _gram_matrices(self, sizes: _Sizes) -> int:
+        others = list(sizes.factors)
         if others:
             others.remove(max(others))
         tested = sum(size for size, is_tested in zip(others, choose_tested(others), strict=True) if is_tested)
-        return _GRAM_CELL * tested**2 + _FLOAT * self.groups**2
+        grouped = sum(len(term.coefficients) for term in self.model.random if term.relation is Relation.PEDIGREE)
+        return _GRAM_CELL * tested**2 + _FLOAT * (grouped * self.groups) ** 2
 
-    def _one_group(self, counts: Counts) -> int:
+    def _one_group(self, sizes: _Sizes) -> int:
         """A group's column of Q, and its shares of the records with room to take the fixed effects out."""
-        return _FLOAT * (self.animals + 2 * counts.records + 3 * sum(counts.levels))
+        return _FLOAT * (self.animals + 2 * sizes.records + 3 * sum(sizes.factors))
 
-    def _room(self, counts: Counts) -> int:
-        return self.total - BASELINE - self._held_throughout(counts)
+    def _room(self, sizes: _Sizes) -> int:
+        return self.total - BASELINE - self._held_throughout(sizes)
 
     def may_fit(self, counts: Counts) -> bool:
         """Say whether the records so far are worth keeping. More records can only turn this from true to false."""
-        return self._solving(counts) <= self._room(counts)
+        sizes = self._sizes(counts)
+        return self._solving(sizes) <= self._room(sizes)
 
     def require(self, counts: Counts) -> None:
-        testing = self._gram_matrices(counts) + self._one_group(counts)
-        needed = BASELINE + self._held_throughout(counts) + max(self._solving(counts), testing)
+        sizes = self._sizes(counts)
+        testing = self._gram_matrices(sizes) + self._one_group(sizes)
+        needed = BASELINE + self._held_throughout(sizes) + max(self._solving(sizes), testing)
         if self.total < max(needed, SMALLEST):
             inbreeding = Budget.for_tables(MOST_ANIMAL_BYTES * self.animals) if self.computes_inbreeding else 0
             error = too_small(self.total, "this evaluation", max(needed, inbreeding))
-            if self.factorises:
+            if self.forms_equations:
                 raise ResourceError(f"{error} Ordering the equations then tells whether their factor needs more.")
             raise error
 
     def groups_at_once(self, counts: Counts) -> int:
-        fitting = (self._room(counts) - self._gram_matrices(counts)) // self._one_group(counts)
+        sizes = self._sizes(counts)
+        fitting = (self._room(sizes) - self._gram_matrices(sizes)) // self._one_group(sizes)
         return min(max(fitting, 1), _MOST_GROUPS_AT_ONCE)

@@ -1,83 +1,93 @@
-"""From records and a pedigree to solutions: the full or the reduced animal model, by traits or canonically."""
+"""A model with its records: all that the equations need but the variances."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ainvstore import notes
-from ainvstore.effects.factors import CsrFactors, Factors
-from ainvstore.genomic.stored import Block
-from ainvstore.mme.confounding import Groups
-from ainvstore.mme.equations import Absorbed, Equations, Term, Weights
-from ainvstore.mme.factorising import Factoriser
-from ainvstore.mme.fixed import Fixed, indicators
-from ainvstore.mme.genomic import WithBlock
-from ainvstore.mme.random_effects import Random
-from ainvstore.mme.records import Records
-from ainvstore.mme.reduction import reduce_to_parents
-from ainvstore.mme.reliabilities import error_variances
-from ainvstore.mme.solvers import Solution, Solver
-from ainvstore.mme.terms import Factored, Relationship
-from ainvstore.mme.variances import Variances
-from ainvstore.pedigree.coded import Coded
+from ainvstore.effects import products
+from ainvstore.errors import UsageError
+from ainvstore.formula.description import Relation
+from ainvstore.mme.additive import Additive
+from ainvstore.mme.blocks import Block
+from ainvstore.mme.confounding import Groups, columns_of_q
+from ainvstore.mme.equations import ANIMAL_BLOCK, Equations
+from ainvstore.mme.fixed import Fixed, Grouped
+from ainvstore.mme.terms import Population, Term
+from ainvstore.mme.variables import Variables
+from ainvstore.mme.weights import Observed
 from ainvstore.wording import some
-from ainvstore.workspace.space import Workspace
-from ainvstore.workspace.sparse import Csr
-from ainvstore.workspace.vectors import Array
+from ainvstore.workspace.vectors import Array, spans
 
 
-@dataclass
-class Solved:
-    """The solutions on the scale of the data, with a row for each trait."""
+def _placement(term: Term, traits: int) -> Array:
+    """Return the loadings with which each component is just one coefficient of one trait."""
+    components = term.description.components
+    loadings = np.zeros((len(term.incidences), traits, len(components)))
+    for k, (coefficient, trait) in enumerate(components):
+        loadings[coefficient, trait, k] = 1.0
+    return loadings
 
-    fixed: Array
-    animals: Array
-    others: list[Array]
-    iterations: int
-    residual: float
-    canonical: bool
+
+def _nothing_held(components: int) -> Array:
+    return np.ones((components, 0), bool)
 
 
 class Model:
+    """The blocks of its equations are the fixed effects, the terms, and then any groups that are apart.
+
+    Groups are fixed effects. Usually they are levels of each term that follows the pedigree, which keeps the equations
+    sparse. But there a singular covariance would confine them too, so then they are *apart*, with the columns ZQ.
+    """
+
     def __init__(
         self,
-        coded: Coded,
-        factors: Factors,
-        records: Records,
-        variances: Variances,
-        others: list[Random],
+        population: Population,
+        variables: Variables,
+        terms: list[Term],
+        additive: Additive,
+        groups_apart: bool,
         groups_at_once: int,
-        space: Workspace,
-        *,
-        block: Block | None,
     ) -> None:
-        # Testing the groups sweeps the pedigree many times, so B is read only once.
-        self.factors = CsrFactors(Csr(*factors.rows(0, len(factors))), factors.variance[:])
-        self.block = block
-        self.records = records
-        self.others = others
-        self.space = space
-        self.groups = coded.structure.groups
-        self.seen = ~np.isnan(records.y)
-        self.fixed = Fixed(records, self.seen, Groups(self.groups, self.factors, groups_at_once), space)
-        self.free = self.fixed.free()
-        # Traits are centred, and scaled to a residual variance of 1, so that the tolerance treats them alike.
-        self.means = np.nanmean(records.y, axis=1)
-        self.scales = np.sqrt(np.diag(variances.residual))
-        self.y = np.nan_to_num((records.y - self.means[:, None]) / self.scales[:, None])
-        self.residual = self._scaled(variances.residual)
-        self.genetic = self._scaled(variances.animal)
-        self._say_what_is_held(coded)
+        self.description = variables.model
+        self.coded, self.space = population.coded, population.space
+        self.has_groups_apart = groups_apart
+        self.observed = Observed.of(variables.seen, variables.weights())
+        # Centred traits keep their digits, whatever their origin.
+        self.y = variables.traits()
+        self.means = self.y.sum(axis=1) / variables.seen.sum(axis=1)
+        self.y -= variables.seen * self.means[:, None]
 
-    def _scaled(self, covariance: Array) -> Array:
-        scaled: Array = covariance / np.outer(self.scales, self.scales)
-        return scaled
+        self.groups = Groups(additive.groups, additive.factors, groups_at_once)
+        of_pedigree = [term for term in terms if term.description.relation is Relation.PEDIGREE and self.groups.size]
+        grouped = [
+            Grouped(incidence, coefficient.traits)
+            for term in of_pedigree
+            for incidence, coefficient in zip(term.incidences, term.description.coefficients, strict=True)
+        ]
+        self.fixed = Fixed(*variables.fixed_effects(), grouped, variables.seen, self.groups, self.space)
+        self._say_what_is_held()
+        traits = len(self.y)
+        self.fixed_block = Block([self.fixed.design()], np.eye(traits)[None], self.fixed.free(), np.eye(traits))
 
-    def _say_what_is_held(self, coded: Coded) -> None:
-        tested = self.fixed.groups()
-        groups = [f"group {coded.label(g)}" for g in np.flatnonzero(~tested.kept).tolist()]
-        held = [*self.fixed.held_levels(), *self.fixed.held_covariates(), *groups]
+        #: For each term with groups, flags over its components and the groups that are not held at 0.
+        self._free_groups: dict[str, Array] = {}
+        free = self.fixed.free_groups()
+        for term in of_pedigree:
+            self._free_groups[term.name] = np.array([free[c, trait] for c, trait in term.description.components])
+            free = free[len(term.incidences) :]
+
+        self.additive, self.terms = additive, terms
+        self._groups_apart: dict[str, Block] = {}
+        if groups_apart and of_pedigree:
+            self._groups_apart = {term.name: self._block_of_groups(term) for term in of_pedigree}
+            self.additive = additive.without_groups()
+            self.terms = [self._without_groups(term) if term.name in self._groups_apart else term for term in terms]
+
+    def _say_what_is_held(self) -> None:
+        groups = [f"group {self.coded.label(g)}" for g in self.fixed.held_groups().tolist()]
+        held = [*self.fixed.held(), *groups]
         if held:
             notes.note(f"set to 0, being confounded with other fixed effects or without records: {some(held)}")
         doubtful = self.fixed.doubtful_covariates()
@@ -86,7 +96,7 @@ class Model:
                 f"{some(doubtful)}: fitted, though the other fixed effects explain its first seven digits. "
                 "If it differs from them only by rounding, leave it out."
             )
-        if tested.rankings_depend:
+        if self.fixed.rankings_depend_on_groups():
             notes.warn(
                 "the records cannot tell some groups from the fixed effects or from each other, as when a group is in "
                 "one herd only or has no descendant with records. Rankings depend on the order of the groups, "
@@ -94,87 +104,66 @@ class Model:
             )
         if self.fixed.untested:
             untested = f"{some(self.fixed.untested)}: too many levels to test for confounding"
-            if self.groups:
+            if self.groups.size:
                 notes.warn(f"{untested}. If a group is confounded with them, its animals' ranks are arbitrary.")
             else:
                 notes.note(f"{untested}, on which the fixed effects, but not the breeding values, would depend")
 
-    def _equations(self, animals: Relationship, incidence: sparse.csr_array, absorbed: Absorbed | None) -> Equations:
-        """The unknowns are the fixed effects, then the animals, and then each other random effect."""
-        incidences = [incidence, *(other.incidence for other in self.others)]
-        design = sparse.hstack([self.fixed.design(), *incidences], format="csr")
-        terms = [Term(animals, self.fixed.width, self.genetic)]
-        for other in self.others:
-            terms.append(Term(other.relationship, terms[-1].part.stop, self._scaled(other.covariance)))
-        weights = Weights(self.seen, self.residual, absorbed, self.genetic)
-        return Equations(design, weights, self.residual, terms, self.free)
-
-    def relationship(self) -> Relationship:
-        """Return A, or H, of all the animals."""
-        pedigree = Factored(self.factors.rows(0, len(self.factors)), self.factors.variance[:])
-        return pedigree if self.block is None else WithBlock(pedigree, self.block)
-
-    def _full_equations(self) -> Equations:
-        animals = self.relationship()
-        return self._equations(animals, indicators(self.records.rows, animals.size), None)
-
-    @property
-    def _is_canonical(self) -> bool:
-        """The canonical transformation needs complete records, and no random effect but the animal's."""
-        return len(self.y) > 1 and not self.others and bool(self.seen.all())
-
-    def _solve_canonically(self, equations: Equations, absorbed: Absorbed | None, solver: Solver) -> Solution:
-        """Solve for combinations of the traits whose genetic and residual parts are both uncorrelated."""
-        [animal_term] = equations.terms
-        variances, vectors = linalg.eigh(self.genetic, self.residual)
-        residual = np.ones((1, 1))
+    def _block_of_groups(self, term: Term) -> Block:
         parts = []
-        for variance, y in zip(variances, vectors.T @ self.y, strict=True):
-            genetic = np.full((1, 1), variance)
-            term = replace(animal_term, covariance=genetic)
-            weights = Weights(self.seen[:1], residual, absorbed, genetic)
-            parts.append(solver(Equations(equations.design, weights, residual, [term], self.free[:1]), y[None]))
-        x = linalg.solve(vectors.T, np.concatenate([part.x for part in parts]))
-        return Solution(x, sum(part.iterations for part in parts), max(part.residual for part in parts))
+        for low, high in spans(self.groups.size, self.groups.at_once):
+            q = columns_of_q(self.groups, low, high, self.space)
+            parts.append([sparse.csr_array(incidence @ q) for incidence in term.incidences])
+        incidences = [sparse.hstack(columns, format="csr") for columns in zip(*parts, strict=True)]
+        free = self._free_groups[term.name]
+        return Block(incidences, _placement(term, len(self.y)), free, np.eye(len(free)))
 
-    def _solve(self, equations: Equations, absorbed: Absorbed | None, solver: Solver) -> Solution:
-        if self._is_canonical:
-            return self._solve_canonically(equations, absorbed, solver)
-        return solver(equations, self.y)
+    def _without_groups(self, term: Term) -> Term:
+        """A record whose dam is given as a group then has that group's effect alone."""
+        is_animal = sparse.diags_array((np.arange(len(self.additive)) >= self.groups.size).astype(float))
+        incidences = [sparse.csr_array(incidence @ is_animal) for incidence in term.incidences]
+        return replace(term, relationship=self.additive.relationship(), incidences=incidences)
 
-    def solve(self, solver: Solver, reduced: bool) -> Solved:
-        return self._solve_reduced(solver) if reduced else self._solve_full(solver)
+    def whitened_block(self, term: Term, root: Array) -> Block:
+        """Return the term's block for the covariance root @ root.T, with components that are independent."""
+        if term.has_fixed_levels:
+            raise UsageError(
+                f"the effect {term.name} has fixed levels, whose variance is 0. "
+                "Its covariance matrix must be given, and of full rank."
+            )
+        rank = root.shape[1]
+        loadings = _placement(term, len(self.y)) @ root
+        return Block(term.incidences, loadings, _nothing_held(rank), np.eye(rank), term.relationship)
 
-    def _solve_full(self, solver: Solver) -> Solved:
-        equations = self._full_equations()
-        solution = self._solve(equations, None, solver)
-        return self._unscaled(equations, solution, solution.x[:, equations.animals])
+    def _block(self, term: Term, root: Array) -> Block:
+        size, rank = root.shape
+        if rank < size:
+            return self.whitened_block(term, root)
+        is_joined = not self.has_groups_apart and term.name in self._free_groups
+        free = self._free_groups[term.name] if is_joined else _nothing_held(size)
+        inverse_root = np.linalg.inv(root)
+        precision = inverse_root.T @ inverse_root
+        return Block(term.incidences, _placement(term, len(self.y)), free, precision, term.relationship)
 
-    def _solve_reduced(self, solver: Solver) -> Solved:
-        """Solve for the parents, and from them and their own records for the other animals."""
-        reduction = reduce_to_parents(self.factors, self.groups, self.records.rows, self.block)
-        equations = self._equations(reduction.parents, reduction.through_parents[self.records.rows], reduction.absorbed)
-        solution = self._solve(equations, reduction.absorbed, solver)
-        parents = solution.x[:, equations.animals]
-        animals = (reduction.through_parents @ parents.T).T
-        animals[:, reduction.absorbed_rows] += equations.weights.mendelian(self.y - equations.fitted(solution.x))
-        return self._unscaled(equations, solution, animals)
+    def equations_of(self, blocks: list[Block], residual: Array) -> Equations:
+        """`blocks` are those of the terms."""
+        return Equations([self.fixed_block, *blocks, *self._groups_apart.values()], self.y, self.observed, residual)
 
-    def _unscaled(self, equations: Equations, solution: Solution, animals: Array) -> Solved:
-        scale = self.scales[:, None]
-        _, *other_terms = equations.terms
-        return Solved(
-            fixed=self.fixed.estimates(solution.x[:, : self.fixed.width] * scale, self.means),
-            animals=animals * scale,
-            others=[solution.x[:, term.part] * scale for term in other_terms],
-            iterations=solution.iterations,
-            residual=solution.residual,
-            canonical=self._is_canonical,
-        )
+    def equations(self, roots: dict[str, Array], residual: Array) -> Equations:
+        """Each term's covariance is its root times the root's transpose."""
+        return self.equations_of([self._block(term, roots[term.name]) for term in self.terms], residual)
 
-    def relative_error_variances(self, factorise: Factoriser, contributions: Array) -> Array:
-        """Return PEV/σ² of each animal's deviation from its groups, with a row for each trait."""
-        equations = self._full_equations()
-        variances = error_variances(equations, factorise(equations.matrix()), contributions)
-        relative: Array = variances / np.diag(self.genetic)[:, None]
-        return relative
+    def effects(self, equations: Equations, parts: list[Array]) -> list[Array]:
+        """Return each term's effects, with a row for each row of its covariance matrix. Groups are included."""
+        of_terms = slice(ANIMAL_BLOCK, ANIMAL_BLOCK + len(self.terms))
+        of_groups = dict(zip(self._groups_apart, parts[of_terms.stop :], strict=True))
+        effects = []
+        for term, block, x in zip(self.terms, equations.blocks[of_terms], parts[of_terms], strict=True):
+            loadings = np.array([block.loadings[component] for component in term.description.components])
+            values = x if np.array_equal(loadings, np.eye(len(loadings))) else loadings @ x
+            if term.name in of_groups:
+                shares = np.zeros(values.shape[::-1])
+                shares[: self.groups.size] = of_groups[term.name].T
+                values = values + products.times_t(self.groups.factors, shares, self.space).T
+            effects.append(values if term.extend is None else np.array([term.extend(row) for row in values]))
+        return effects

@@ -1,15 +1,19 @@
-"""Records, read as pedigrees are."""
+"""The columns of the records that a model uses, read as pedigrees are."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ainvstore import notes
-from ainvstore.errors import DataError, UnknownIdError, UsageError
-from ainvstore.kernels import keys
+from ainvstore.errors import DataError
+from ainvstore.formula.describing import two_parts
+from ainvstore.formula.description import Description
+from ainvstore.mme.column_kinds import with_kinds
+from ainvstore.mme.identities import Finder, Identities
 from ainvstore.mme.measurements import Measurements
 from ainvstore.mme.missing_codes import code_text, far_codes, is_zero
 from ainvstore.options import FileOptions, TableSource
@@ -20,7 +24,7 @@ from ainvstore.tables.columns import find_column, recogniser, whole
 from ainvstore.tables.given import dialect, name_list
 from ainvstore.tables.numbers import code_values
 from ainvstore.tables.opening import open_table
-from ainvstore.tables.table import Batch, Table
+from ainvstore.tables.table import MISSING_CODES, Batch, Table
 from ainvstore.wording import count, some
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
@@ -30,16 +34,6 @@ _DECIMAL = re.compile(r"-?\d+[.,]\d+")
 _ZERO_DECIMALS = re.compile(r"(?<=\d)[.,]0+$")  # as a program writes whole numbers in a column that has gaps
 _MISSING = -1  # as the code of a level
 _MOST_CODED_SHARE = 0.25  # more zeros than this in a covariate mean that it applies to some records only
-_IDS_SHOWN = 8
-_IDS_EXAMINED = 100  # for a spreadsheet's rounding
-
-
-@dataclass
-class Columns:
-    animal: str
-    traits: list[str]
-    factors: list[str]
-    covariates: list[str]
 
 
 @dataclass
@@ -47,39 +41,40 @@ class RecordSource:
     """A file or table of records, and how to read it."""
 
     table: TableSource
-    columns: Columns
     decimal: str | None
     options: FileOptions
 
 
-@dataclass
-class Factor:
-    name: str
+class Classes(NamedTuple):
     levels: list[str]
-    codes: Array
+    codes: Array  # −1 where a record has none
 
 
 @dataclass
 class Records:
-    """The rows that have at least one trait."""
+    """The rows that have at least one trait. Any other cell may be empty, since some traits may not need it."""
 
-    rows: Array  # of the pedigree
-    individuals: Array  # the same, except that clones differ
-    y: Array  # NaN where a trait is missing
-    factors: list[Factor]
-    covariates: dict[str, Array]
+    table: Table  # for messages
+    lines: Array
+    ids: dict[str, Identities]
+    numbers: dict[str, Array]  # NaN where a record has none
+    classes: dict[str, Classes]
+
+    def __len__(self) -> int:
+        return len(self.lines)
 
     def counts(self) -> "Counts":
-        return Counts(len(self.rows), [len(factor.levels) for factor in self.factors])
+        return Counts(len(self), {name: len(classes.levels) for name, classes in self.classes.items()})
 
-    def repeated(self) -> int:
-        """Return how many animals have more than one record of the same trait."""
-        return max(int(np.count_nonzero(np.bincount(self.individuals[~np.isnan(y)]) > 1)) for y in self.y)
+    def refuse(self, is_wrong: Array, cause: str) -> None:
+        """Name the first of the flagged records, if there is one."""
+        if is_wrong.any():
+            raise DataError(f"{self.table.place(self.lines[np.argmax(is_wrong)])}: {cause}")
 
 
 class Counts(NamedTuple):
     records: int
-    levels: list[int]  # of each factor
+    levels: dict[str, int]  # of each column of classes
 
 
 class Room(Protocol):
@@ -105,62 +100,67 @@ def _warn_of_similar_levels(name: str, levels: list[str]) -> None:
             return
 
 
-def _factor(name: str, code_of: dict[str, int], codes: Array) -> Factor:
+def _classes(name: str, code_of: dict[str, int], codes: Array) -> Classes:
     """Keep the levels that are used, and code them anew in their natural order."""
-    used = np.bincount(codes, minlength=len(code_of)) > 0
+    used = np.zeros(len(code_of) + 1, bool)  # the last place is that of a missing one
+    used[codes] = True
     levels = sorted((level for level, code in code_of.items() if used[code]), key=_natural_order)
     _warn_of_similar_levels(name, levels)
-    new_codes = np.zeros(len(code_of), np.int32)
+    new_codes = np.full(len(used), _MISSING, np.int32)
     new_codes[[code_of[level] for level in levels]] = np.arange(len(levels))
-    return Factor(name, levels, new_codes[codes])
+    return Classes(levels, new_codes[codes])
 
 
 class _Parsed(NamedTuple):
     batch: Batch
-    traits: list[Array]
-    covariates: list[Array]
-    factors: list[tuple[list[str], Array]]  # the distinct texts, and which one each row has
+    numbers: dict[str, Array]
+    classes: dict[str, tuple[list[str], Array]]  # the distinct texts, and which one each row has
 
 
 class _Part(NamedTuple):
     """Some records, by column."""
 
     lines: Array
-    ids: Array
-    traits: list[Array]
-    covariates: list[Array]
-    codes: list[Array]  # of the factors' levels
+    ids: dict[str, Array]
+    numbers: dict[str, Array]
+    codes: dict[str, Array]  # of the classes
 
 
-def _join_columns(parts: list[list[Array]]) -> list[Array]:
-    return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
+def _join_columns(parts: list[dict[str, Array]]) -> dict[str, Array]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _columns(model: Description) -> list[str]:
+    numbers = [*model.trait_columns, *model.covariate_columns, *model.weight_columns]
+    return list(dict.fromkeys([*model.id_columns, *numbers, *model.class_columns]))
 
 
 class _Reading:
-    """Once the records do not fit, they are only counted, so that the refusal can name a budget that does.
+    """Once the records do not fit, they are only counted, so that the refusal can name a budget that does."""
 
-    A batch has the animal's column, and then those of the traits, the covariates and the factors.
-    """
-
-    def __init__(self, table: Table, source: RecordSource, room: Room) -> None:
+    def __init__(self, table: Table, source: RecordSource, model: Description, room: Room) -> None:
         self.missing = missing = name_list(source.options.get("missing"))
         self.not_missing = name_list(source.options.get("not_missing"))
         # Programs that write 0 for a missing trait still count generations, doses and the like from 0.
         self.missing_effects = [code for code in missing if not is_zero(code)]
         self.table = table
-        self.columns = columns = source.columns
+        self.model = model
         self.room = room
+        #: Each column's place in a batch.
+        self.place = {name: j for j, name in enumerate(_columns(model))}
         real_levels = {level.lower() for level in self.not_missing if level}
         self.no_level = (set(_NO_LEVEL) - real_levels) | {code.lower() for code in self.missing_effects}
         self.no_level_numbers = code_values(self.missing_effects)
-        self.traits = [Measurements(table, name, source.decimal, missing, is_trait=True) for name in columns.traits]
-        self.covariates = [
-            Measurements(table, name, source.decimal, self.missing_effects, is_trait=False)
-            for name in columns.covariates
-        ]
-        self.numbers = [*self.traits, *self.covariates]
-        #: For each factor, its levels' codes in order of appearance.
-        self.code_of: list[dict[str, int]] = [{} for _ in columns.factors]
+        self.no_animal = ({"", *MISSING_CODES} - real_levels) | {code.lower() for code in missing}
+        self.numbers = {
+            name: Measurements(table, name, source.decimal, missing, is_trait=True) for name in model.trait_columns
+        }
+        for name in (*model.covariate_columns, *model.weight_columns):
+            self.numbers.setdefault(
+                name, Measurements(table, name, source.decimal, self.missing_effects, is_trait=False)
+            )
+        #: For each column of classes, its levels' codes in order of appearance.
+        self.code_of: dict[str, dict[str, int]] = {name: {} for name in model.class_columns}
         self.parts: list[_Part] = []
         self.records = 0
         self.empty_rows = 0
@@ -168,23 +168,13 @@ class _Reading:
     def parse(self, job: Callable[[], Batch]) -> _Parsed:
         """Do the work on a batch that needs no other, and so may run in parallel."""
         batch = whole(job(), self.table)
-        values = [numbers.read(batch.strings(j), batch.lines) for j, numbers in enumerate(self.numbers, start=1)]
-        first_factor = 1 + len(self.numbers)
-        factors = [batch.distinct(first_factor + j) for j in range(len(self.code_of))]
-        traits = len(self.columns.traits)
-        return _Parsed(batch, values[:traits], values[traits:], factors)
+        numbers = {name: own.read(batch.strings(self.place[name]), batch.lines) for name, own in self.numbers.items()}
+        return _Parsed(batch, numbers, {name: batch.distinct(self.place[name]) for name in self.code_of})
 
     def add(self, parsed: _Parsed) -> None:
         batch = parsed.batch
-        codes = [
-            self._code(texts, code_of)[of_row]
-            for code_of, (texts, of_row) in zip(self.code_of, parsed.factors, strict=True)
-        ]
-        used = ~np.isnan(parsed.traits).all(axis=0)
-        for name, column in zip(self.columns.covariates, parsed.covariates, strict=True):
-            self._refuse_lacking(name, batch.lines[used & np.isnan(column)])
-        for name, column in zip(self.columns.factors, codes, strict=True):
-            self._refuse_lacking(name, batch.lines[used & (column == _MISSING)])
+        codes = {name: self._code(texts, self.code_of[name])[which] for name, (texts, which) in parsed.classes.items()}
+        used = np.any([has_values(trait.columns, parsed.numbers) for trait in self.model.traits], axis=0)
         self.empty_rows += int(np.count_nonzero(~used))
         self.records += int(np.count_nonzero(used))
         if not self.room.may_fit(self.counts()):
@@ -192,10 +182,9 @@ class _Reading:
             return
         part = _Part(
             lines=batch.lines[used],
-            ids=labels.column_labels(batch, 0)[used],
-            traits=[column[used] for column in parsed.traits],
-            covariates=[column[used] for column in parsed.covariates],
-            codes=[column[used] for column in codes],
+            ids={name: labels.column_labels(batch, self.place[name])[used] for name in self.model.id_columns},
+            numbers={name: column[used] for name, column in parsed.numbers.items()},
+            codes={name: column[used] for name, column in codes.items()},
         )
         self.parts.append(part)
 
@@ -211,31 +200,26 @@ class _Reading:
             return False
         return float(text.replace(",", ".")) in self.no_level_numbers  # so that the code -99 covers -99.0
 
-    def _refuse_lacking(self, name: str, lines: Array) -> None:
-        if lines.size:
-            raise DataError(f"{self.table.place(lines[0])}: this record has no {name}; fill it in, or remove the row")
-
     def counts(self) -> Counts:
-        return Counts(self.records, [len(code_of) for code_of in self.code_of])
+        return Counts(self.records, {name: len(code_of) for name, code_of in self.code_of.items()})
 
     def finish(self) -> _Part:
         """Make the checks that need the whole table, and return all its records."""
-        for numbers in self.numbers:
+        for numbers in self.numbers.values():
             numbers.finish()
         self.room.require(self.counts())
         if not self.records:
-            raise DataError(f"{self.table.name} has no record of {some(self.columns.traits)}")
+            raise DataError(f"{self.table.name} has no record of {some(self.model.trait_names)}")
         joined = _Part(
             lines=np.concatenate([part.lines for part in self.parts]),
-            ids=np.concatenate([part.ids for part in self.parts]),
-            traits=_join_columns([part.traits for part in self.parts]),
-            covariates=_join_columns([part.covariates for part in self.parts]),
+            ids=_join_columns([part.ids for part in self.parts]),
+            numbers=_join_columns([part.numbers for part in self.parts]),
             codes=_join_columns([part.codes for part in self.parts]),
         )
         self.parts.clear()
-        for name, column in zip(self.columns.traits, joined.traits, strict=True):
-            if np.isnan(column).all():
-                raise DataError(f"{self.table.name} has no record of {name}")
+        for trait in self.model.traits:
+            if not has_values(trait.columns, joined.numbers).any():
+                raise DataError(f"{self.table.name} has no record of {trait.label}")
         if self.empty_rows:
             notes.note(f"{self.table.name}: left out {count(self.empty_rows, 'row')} without a value of any trait")
         self._doubt_traits(joined)
@@ -255,17 +239,19 @@ class _Reading:
         )
 
     def _doubt_traits(self, records: _Part) -> None:
-        for trait, values in zip(self.traits, records.traits, strict=True):
-            codes = self._far_codes(values) if trait.holds_numbers() else []
+        for name in self.model.trait_columns:
+            values = records.numbers[name]
+            codes = self._far_codes(values) if self.numbers[name].holds_numbers() else []
             settling = option("missing", ",".join([*self.missing, *map(code_text, codes)]))
             for code in codes:
-                found = self._far_value(trait.name, code, records.lines[values == code])
+                found = self._far_value(name, code, records.lines[values == code])
                 notes.warn(f"{found} {_if_real(code)}. If it means missing, pass {settling}")
 
     def _doubt_effects(self, records: _Part) -> None:
         zero_is_a_code = self.missing != self.missing_effects
-        for covariate, values in zip(self.covariates, records.covariates, strict=True):
-            if not covariate.holds_numbers():
+        for name in self.model.covariate_columns:
+            covariate, values = self.numbers[name], records.numbers[name]
+            if covariate.is_trait or not covariate.holds_numbers() or np.isnan(values).all():
                 continue
             covariate.doubt_packed_dates(values, records.lines)
             for code in self._far_codes(values):
@@ -273,13 +259,19 @@ class _Reading:
                 if code == 0 and not zero_is_a_code and len(lines) > _MOST_CODED_SHARE * len(values):
                     continue
                 notes.warn(
-                    f"{self._far_value(covariate.name, code, lines)} {_if_real(code)}. If it means missing, "
+                    f"{self._far_value(name, code, lines)} {_if_real(code)}. If it means missing, "
                     "fill it in or remove the row: a record needs its covariates, "
                     f"even with {option('missing', code_text(code))}"
                 )
-        for name, code_of in zip(self.columns.factors, self.code_of, strict=True):
+        for name, code_of in self.code_of.items():
             if zero_is_a_code and any(map(is_zero, code_of)):
                 notes.note(f"{self.table.name}: 0 is a level of {name}; {option('missing', '0')} is for traits only")
+
+
+def has_values(columns: list[str], numbers: dict[str, Array]) -> Array:
+    """Flag the records that have a number in each of these columns."""
+    flags: Array = np.all([~np.isnan(numbers[name]) for name in columns], axis=0)
+    return flags
 
 
 def _if_real(code: float) -> str:
@@ -287,47 +279,36 @@ def _if_real(code: float) -> str:
 
 
 def _find_columns(table: Table, names: list[str]) -> list[int]:
+    """Two names of one column, such as ID and id, would hide from the model that they are the same."""
     places = [find_column(table, name) for name in names]
     for name, place in zip(names, places, strict=True):
         if places.count(place) > 1:
-            raise UsageError(f"the column {name} has two parts in the model")
+            raise two_parts(name)
     return places
 
 
-def _pedigree_rows(coded: Coded, ids: Array, lines: Array, table: Table, space: Workspace) -> Array:
-    rows = coded.find(ids, space, by_value=True)
-    lost = np.flatnonzero(rows < coded.structure.first_animal)
-    if not lost.size:
-        return rows
-    names = some([f"{ids[k].decode()!r} ({table.unit} {lines[k]})" for k in lost[:_IDS_SHOWN]], len(lost))
-    rounded = (labels.keys_of(ids[lost[:_IDS_EXAMINED]]) == keys.ROUNDED).any()
-    advice = "A spreadsheet has rounded these IDs." if rounded else "Add them to the pedigree, or remove the records."
-    raise UnknownIdError(
-        f"{table.name} has {count(len(lost), 'record')} of animals that are not in {coded.name}: {names}. {advice}"
-    )
-
-
-def _individuals(coded: Coded, ids: Array, rows: Array, space: Workspace) -> Array:
-    """A clone has the row of its genotype, but as an individual it is numbered after all the rows."""
-    if not len(coded.structure.clone_ids):
-        return rows
-    clones = labels.find_rows(coded.structure.clone_ids, ids, space, by_value=True)
-    return np.where(clones >= 0, len(coded) + clones, rows)
-
-
-def read_records(source: RecordSource, coded: Coded, room: Room, space: Workspace) -> Records:
-    columns = source.columns
-    names = [columns.animal, *columns.traits, *columns.covariates, *columns.factors]
+@contextmanager
+def open_records(source: RecordSource, model: Description, space: Workspace) -> Iterator[tuple[Table, Description]]:
+    """Yield the table, and the model with its bare columns settled as factors or covariates."""
+    names = _columns(model)
     with open_table(source.table, dialect(source.options), recogniser(names), least=2, scratch=space.folder) as table:
-        places = _find_columns(table, names)
-        reading = _Reading(table, source, room)
-        space.run("", reading.parse, table.batches(places, space.chunk), reading.add)
+        _find_columns(table, names)
+        codes = [code.lower() for code in name_list(source.options.get("missing"))]
+        real = [code.lower() for code in name_list(source.options.get("not_missing"))]
+        missing = {"", *MISSING_CODES, "nat", *codes}.difference(["0", *real])
+        yield table, with_kinds(model, table, missing)
+
+
+def read_records(
+    table: Table, source: RecordSource, model: Description, coded: Coded, room: Room, space: Workspace
+) -> Records:
+    reading = _Reading(table, source, model, room)
+    space.run("", reading.parse, table.batches(_find_columns(table, _columns(model)), space.chunk), reading.add)
     found = reading.finish()
-    rows = _pedigree_rows(coded, found.ids, found.lines, table, space)
-    return Records(
-        rows=rows,
-        individuals=_individuals(coded, found.ids, rows, space),
-        y=np.array(found.traits),
-        factors=list(map(_factor, columns.factors, reading.code_of, found.codes)),
-        covariates=dict(zip(columns.covariates, found.covariates, strict=True)),
-    )
+    finder = Finder(coded, table, found.lines, space)
+    ids = {
+        name: finder.animals(cells) if name == model.animal else finder.others(name, cells, reading.no_animal)
+        for name, cells in found.ids.items()
+    }
+    classes = {name: _classes(name, code_of, found.codes[name]) for name, code_of in reading.code_of.items()}
+    return Records(table, found.lines, ids, found.numbers, classes)

@@ -1,51 +1,60 @@
 """The reduced animal model (Quaas and Pollak 1980), in which only parents have equations."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from ainvstore import notes
-from ainvstore.effects import products
-from ainvstore.effects.factors import Factors
-from ainvstore.genomic.stored import Block
-from ainvstore.mme.equations import Absorbed
-from ainvstore.mme.fixed import indicators
-from ainvstore.mme.genomic import WithBlock
-from ainvstore.mme.terms import Factored, Relationship
+from ainvstore.mme.absorbing import Absorbed, AbsorbingWeights
+from ainvstore.mme.additive import Additive
+from ainvstore.mme.equations import ANIMAL_BLOCK, Equations
+from ainvstore.mme.relationships import Factored, WithBlock
 from ainvstore.wording import count
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
 
 
-class Reduction(NamedTuple):
-    #: The relationship among the parents.
-    parents: Relationship
-    #: Every animal in terms of the parents.
-    through_parents: sparse.csr_array
-    #: The animals that have records but no progeny, and their rows of the pedigree.
-    absorbed: Absorbed
-    absorbed_rows: Array
-
-
-def reduce_to_parents(factors: Factors, groups: int, record_rows: Array, block: Block | None) -> Reduction:
+class Reduction:
     """An animal without progeny is its row of B times its parents, plus a Mendelian term that only its records see.
 
-    The genotypes of an animal see that term too, so one that has any keeps its equation.
+    The genotypes of an animal see that term too, so one that has any keeps its equation. So do those that share a
+    record, such as pen mates, whose terms could not be absorbed one by one.
     """
-    b, d = products.whole_b(factors), factors.variance[:]
-    is_parent = np.zeros(len(d), bool)
-    is_parent[b.indices] = True
-    is_parent[:groups] = True
-    if block is not None:
-        is_parent[block.rows] = True
-    parents = np.flatnonzero(is_parent)
-    as_themselves = sparse.diags_array(is_parent.astype(float))
-    through_parents = sparse.csr_array(as_themselves + sparse.diags_array((~is_parent).astype(float)) @ b)
-    absorbed_rows = np.unique(record_rows[~is_parent[record_rows]])
-    absorbed = Absorbed(indicators(record_rows, len(d))[:, absorbed_rows], d[absorbed_rows])
-    without = "progeny" if block is None else "progeny or genotypes"
-    notes.note(f"reduced animal model: absorbed {count(len(d) - len(parents), 'animal')} without {without}")
-    pedigree = Factored(Rows.of(b[parents][:, parents]), d[parents])
-    among_parents = pedigree if block is None else WithBlock(pedigree, block.among(parents))
-    return Reduction(among_parents, through_parents[:, parents], absorbed, absorbed_rows)
+
+    def __init__(self, full: Equations, additive: Additive) -> None:
+        animals, block = full.blocks[ANIMAL_BLOCK], additive.block
+        b, d = additive.b.matrix(len(additive)), additive.factors.variance[:]
+        is_kept = np.zeros(len(d), bool)
+        is_kept[b.indices] = True
+        is_kept[: additive.groups] = True
+        if block is not None:
+            is_kept[block.rows] = True
+        on_records = sparse.csr_array(sum(incidence != 0 for incidence in animals.incidences))
+        is_kept[on_records[on_records @ (~is_kept).astype(float) > 1].indices] = True
+        kept = np.flatnonzero(is_kept)
+        without = "progeny" if block is None else "progeny or genotypes"
+        notes.note(f"reduced animal model: absorbed {count(len(d) - len(kept), 'animal')} without {without}")
+
+        as_themselves = sparse.diags_array(is_kept.astype(float))
+        #: Every animal in terms of those that are kept.
+        self.through_parents = sparse.csr_array(as_themselves + sparse.diags_array(1.0 - is_kept) @ b)[:, kept]
+        #: The absorbed animals that have records.
+        self.absorbed_rows = np.unique(on_records.indices[~is_kept[on_records.indices]])
+        absorbed = Absorbed([own[:, self.absorbed_rows] for own in animals.incidences], d[self.absorbed_rows])
+        pedigree = Factored(Rows.of(b[kept][:, kept]), d[kept])
+        blocks = list(full.blocks)
+        blocks[ANIMAL_BLOCK] = replace(
+            animals,
+            incidences=[incidence @ self.through_parents for incidence in animals.incidences],
+            relationship=pedigree if block is None else WithBlock(pedigree, block.among(kept)),
+        )
+        self.equations = replace(full, blocks=blocks, absorbed=absorbed if len(self.absorbed_rows) else None)
+
+    def parts(self, x: Array) -> list[Array]:
+        """Return the full model's unknowns. An absorbed animal's come from its parents' and its own records."""
+        parts, weights = self.equations.parts(x), self.equations.weights
+        animals = parts[ANIMAL_BLOCK] = (self.through_parents @ parts[ANIMAL_BLOCK].T).T
+        if isinstance(weights, AbsorbingWeights):
+            animals[:, self.absorbed_rows] += weights.mendelian(self.equations.y - self.equations.fitted(x))
+        return parts

@@ -2,16 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
+from ainvstore import notes
 from ainvstore.errors import ConvergenceError
 from ainvstore.kernels.equations import step
 from ainvstore.mme.equations import Equations
 from ainvstore.mme.factorising import Factoriser
+from ainvstore.mme.preconditioning import preconditioner
 from ainvstore.spelling import option
 from ainvstore.workspace.progress import Progress
 from ainvstore.workspace.vectors import Array
+
+_POWER_STEPS = 100  # that estimate the largest eigenvalue, from below
+_LARGEST_EIGENVALUE = 1.7  # that Jacobi's method is left with
 
 
 @dataclass
@@ -21,8 +29,7 @@ class Solution:
     residual: float  # ‖b − Cx‖/‖b‖
 
 
-#: Takes the equations and the records y.
-Solver = Callable[[Equations, Array], Solution]
+Solver = Callable[[Equations], Solution]
 
 
 def _norm(x: Array) -> float:
@@ -34,17 +41,25 @@ def _share_done(residual: float, tolerance: float) -> float:
     return float(np.log(min(max(residual, tolerance), 1.0)) / np.log(tolerance))
 
 
-def conjugate_gradients(
-    equations: Equations, y: Array, tolerance: float, max_iterations: int, progress: Progress
-) -> Solution:
+def _checked(solution: Solution, tolerance: float) -> Solution:
+    if not solution.residual <= tolerance:
+        raise ConvergenceError(
+            f"no convergence: the relative residual is {solution.residual:.2g} after {solution.iterations:,} "
+            f"iterations, and the tolerance is {tolerance:g}. Raise {option('max_iterations')} or "
+            f"{option('tolerance')}, or use {option('solver', 'direct')}."
+        )
+    return solution
+
+
+def conjugate_gradients(equations: Equations, tolerance: float, max_iterations: int, progress: Progress) -> Solution:
     """Solve Cx = b with the preconditioner M, until ‖b − Cx‖/‖b‖ is at most `tolerance`.
 
     The letters are those of Barrett et al. (1994), Templates for the Solution of Linear Systems, SIAM: r is the
     residual, z = M⁻¹r, ρ = rᵀz, p is the search direction, and q = Cp. Each vector is deleted before the next is made,
     to keep within the memory budget.
     """
-    precondition = equations.preconditioner()
-    r = equations.right_side(y)
+    precondition = preconditioner(equations)
+    r = equations.right_side(equations.y)
     x = np.zeros_like(r)
     norm_of_b = _norm(r)
     residual = 1.0 if norm_of_b else 0.0
@@ -55,7 +70,7 @@ def conjugate_gradients(
         while residual > tolerance and iterations < max_iterations:
             q = equations.times(p)
             alpha = rho / np.vdot(p, q)
-            residual = step(alpha, p.ravel(), q.ravel(), x.ravel(), r.ravel()) / norm_of_b
+            residual = step(alpha, p, q, x, r) / norm_of_b
             del q
             iterations += 1
             progress.report("iteration", _share_done(residual, tolerance), f" {iterations}")
@@ -68,19 +83,57 @@ def conjugate_gradients(
             del z
         # The updated r drifts from the true one, so it is computed afresh. If that is too large, the method restarts.
         del p, r
-        r = equations.right_side(y)
+        r = equations.right_side(equations.y)
         r -= equations.times(x)
         residual = _norm(r) / norm_of_b
-    if residual > tolerance or np.isnan(residual):
-        raise ConvergenceError(
-            f"no convergence: the relative residual is {residual:.2g} after {iterations:,} iterations, "
-            f"and the tolerance is {tolerance:g}. Raise {option('max_iterations')} or {option('tolerance')}, "
-            f"or use {option('solver', 'direct')}."
-        )
-    return Solution(x, iterations, residual)
+    return _checked(Solution(x, iterations, residual), tolerance)
 
 
-def directly(equations: Equations, y: Array, factorise: Factoriser) -> Solution:
-    b = equations.right_side(y)
-    x = factorise(equations.matrix()).solve(b.reshape(-1, 1)).reshape(b.shape)
+def _by_splitting(
+    equations: Equations,
+    simple_part: Callable[[sparse.csr_array], Callable[[Array], Array]],
+    tolerance: float,
+    max_iterations: int,
+    progress: Progress,
+) -> Solution:
+    """Repeat x ← x + M⁻¹(b − Cx). Given C, `simple_part` returns the function that solves with M."""
+    matrix, b = equations.matrix(), equations.right_side(equations.y)
+    solve = simple_part(matrix)
+    x, r, norm_of_b = np.zeros_like(b), b, _norm(b) or 1.0
+    iterations = 0
+    while _norm(r) > tolerance * norm_of_b and iterations < max_iterations:
+        x += solve(r)
+        r = b - matrix @ x
+        iterations += 1
+        progress.report("iteration", _share_done(_norm(r) / norm_of_b, tolerance), f" {iterations}")
+    return _checked(Solution(x, iterations, _norm(r) / norm_of_b), tolerance)
+
+
+def _lower_triangle(matrix: sparse.csr_array) -> Callable[[Array], Array]:
+    """In its own order and without pivoting, a triangular matrix is its own factor."""
+    solve: Callable[[Array], Array] = splu(sparse.tril(matrix, format="csc"), "NATURAL", diag_pivot_thresh=0).solve
+    return solve
+
+
+def _damped_diagonal(matrix: sparse.csr_array) -> Callable[[Array], Array]:
+    """Jacobi's method diverges if D⁻¹C has an eigenvalue above 2, as it has in most animal models."""
+    diagonal = matrix.diagonal()
+    vector = np.random.default_rng(0).normal(size=len(diagonal))
+    for _ in range(_POWER_STEPS):
+        vector = matrix @ (vector / _norm(vector)) / diagonal
+    damping = min(1.0, _LARGEST_EIGENVALUE / _norm(vector))
+    if damping < 1:
+        notes.note(f"Jacobi's steps are damped to {damping:.2g} of their length, so that they converge")
+    return lambda r: damping * r / diagonal
+
+
+#: Each unknown in turn is solved for, from the newest values of the others.
+gauss_seidel = partial(_by_splitting, simple_part=_lower_triangle)
+#: All unknowns are solved for at once, from the others' values in the round before.
+jacobi = partial(_by_splitting, simple_part=_damped_diagonal)
+
+
+def directly(equations: Equations, factorise: Factoriser) -> Solution:
+    b = equations.right_side(equations.y)
+    x = factorise(equations.matrix()).solve(b[:, None]).ravel()
     return Solution(x, iterations=0, residual=_norm(b - equations.times(x)) / (_norm(b) or 1.0))

@@ -1,18 +1,19 @@
 """The variances that the user gives."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import linalg
 
+from ainvstore import notes
 from ainvstore.errors import DataError, UsageError
 from ainvstore.options import DataFrame, Names
 from ainvstore.paths import PathName, is_path
-from ainvstore.spelling import option_name
+from ainvstore.spelling import option, option_name
 from ainvstore.tables.columns import read_numbers, read_text, recogniser
 from ainvstore.tables.matrices import cholesky, read_matrix
 from ainvstore.tables.opening import open_table
@@ -23,28 +24,17 @@ from ainvstore.workspace.vectors import Array
 Variance: TypeAlias = ArrayLike | PathName | DataFrame | tuple[Names, ArrayLike]
 
 _INLINE_MATRIX = re.compile(r"[-+\d\s.,;eE]+")
+_NO_VARIANCE = 1e-12  # as an eigenvalue of correlations; anything smaller is rounding
+_ROUNDED = 0.05  # a negative eigenvalue that a few digits may explain
 _ASYMMETRY = 1e-9  # the share by which rounding may set two mirrored cells apart
 
 
 @dataclass
 class Variances:
-    """The covariance matrices among the traits."""
+    """A term's covariance matrix is its root times the root's transpose. The root has as many columns as its rank."""
 
-    animal: Array
+    roots: dict[str, Array]
     residual: Array
-    effects: dict[str, Array]  # of the store
-    permanent: Array | None
-
-
-def read_variances(
-    traits: list[str], animal: Variance, residual: Variance, effects: Mapping[str, Variance], permanent: Variance | None
-) -> Variances:
-    return Variances(
-        animal=_read(animal, traits, option_name("var_animal")),
-        residual=_read(residual, traits, option_name("var_residual")),
-        effects={name: _read(given, traits, f"{option_name('var_effects')} {name}") for name, given in effects.items()},
-        permanent=None if permanent is None else _read(permanent, traits, option_name("var_permanent")),
-    )
 
 
 def _labelled(source: object, traits: list[str], what: str) -> Array:
@@ -80,24 +70,55 @@ def _cells(given: object, traits: list[str], what: str) -> object:
     return given
 
 
-def _wrong_form(size: int, what: str) -> UsageError:
-    if size == 1:
+def _wrong_form(rows: list[str], what: str) -> UsageError:
+    if len(rows) == 1:
         return UsageError(f"{what} must be one number, with a decimal point")
-    return UsageError(f'{what} must be a {size} × {size} matrix, as in "4,1;1,2"')
+    return UsageError(f'{what} must be a {len(rows)} × {len(rows)} matrix, as in "4,1;1,2", for {", ".join(rows)}')
 
 
-def _read(given: Variance, traits: list[str], what: str) -> Array:
-    """Return one covariance matrix, which must be positive definite. `what` names its option in messages."""
-    cells = _cells(given, traits, what)
+def read_covariance(given: Variance, rows: list[str], what: str) -> Array:
+    """Return a symmetric matrix. `rows` are the names of its rows, and `what` names its option in messages."""
+    cells = _cells(given, rows, what)
     try:
         matrix = np.atleast_2d(np.array(cells, np.float64))
     except (ValueError, TypeError):
-        raise _wrong_form(len(traits), what) from None
-    if matrix.shape != (len(traits), len(traits)):
-        raise _wrong_form(len(traits), what)
+        raise _wrong_form(rows, what) from None
+    if matrix.shape != (len(rows), len(rows)):
+        raise _wrong_form(rows, what)
     wrong = np.argwhere(~np.isclose(matrix, matrix.T, rtol=_ASYMMETRY, atol=0) | ~np.isfinite(matrix))
     if wrong.size:
         i, j = wrong[0]
-        raise DataError(f"{what} must be symmetric and finite, but ({traits[i]}, {traits[j]}) is {matrix[i, j]}")
-    cholesky(matrix, traits, what)
+        raise DataError(f"{what} must be symmetric and finite, but ({rows[i]}, {rows[j]}) is {matrix[i, j]}")
     return (matrix + matrix.T) / 2
+
+
+def root_of(matrix: Array, rows: list[str], what: str) -> Array:
+    """Return the root of a random term's covariance matrix, which may be singular but not 0."""
+    scales = np.sqrt(np.abs(np.diag(matrix)))
+    scales[scales == 0] = 1.0
+    values, vectors = np.linalg.eigh(matrix / np.outer(scales, scales))
+    is_kept = values > _NO_VARIANCE
+    if values.min() < -_NO_VARIANCE or not is_kept.any():
+        try:
+            cholesky(matrix, rows, what)
+        except DataError as error:
+            is_rounded = is_kept.any() and what == option_name("var_animal") and values.min() > -_ROUNDED
+            advice = f". If it is of reduced rank and was rounded, pass {option('rank')}." if is_rounded else ""
+            raise DataError(f"{error}{advice}") from None
+    if not is_kept.all():
+        notes.note(f"{what} is singular, and is fitted with its rank of {is_kept.sum()}")
+    root: Array = scales[:, None] * vectors[:, is_kept] * np.sqrt(values[is_kept])
+    return root
+
+
+def reduced_root(matrix: Array, residual: Array, rank: int, what: str) -> Array:
+    """Return the root that keeps the largest canonical variates (Wiggans and Goddard 1997).
+
+    They are the combinations whose variance is greatest for their residual one, so they do not depend on the units.
+    """
+    values, vectors = linalg.eigh(matrix, residual)
+    if values[-rank] <= _NO_VARIANCE * abs(values).max():
+        raise DataError(f"{what} has fewer than {rank} directions with any variance; lower {option_name('rank')}")
+    notes.note(f"rank {rank} keeps {values[-rank:].sum() / values[values > 0].sum():.2%} of the canonical variance")
+    root: Array = residual @ vectors[:, -rank:] * np.sqrt(values[-rank:])
+    return root

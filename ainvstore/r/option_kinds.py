@@ -24,6 +24,7 @@ _OF_CATALOGUE = {
 _OF_KEYWORDS = {
     "memory": "size",
     "threads": "number",
+    "rank": "number",
     "scheduler": "scheduler",
     "scratch": "path",
     "numbering": "table",
@@ -45,6 +46,9 @@ _NOT_IN_DOTS = {
     "var_residual",
     "var_permanent",
     "var_effects",
+    "model",
+    "random",
+    "weights",
 }
 
 

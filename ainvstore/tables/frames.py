@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import partial
 from numbers import Integral, Real
-from typing import IO, TYPE_CHECKING, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -155,6 +155,14 @@ def make_batch(columns: Sequence[Column], first: int, lines: Sequence[int] = ())
     return Batch(text, cells, np.array(lines) if lines else np.arange(first, first + len(cells)))
 
 
+def _is_arrow_text(kind: "pa.DataType") -> bool:
+    from pyarrow import types
+
+    return any(
+        is_of(kind) for is_of in (types.is_dictionary, types.is_string, types.is_large_string, types.is_string_view)
+    )
+
+
 class FrameTable(Table):
     def __init__(
         self, names: Sequence[object], columns: Sequence[object], name: str = "the table", lines: Sequence[int] = ()
@@ -169,6 +177,14 @@ class FrameTable(Table):
         if len({len(column) for column in self.columns}) > 1:
             sizes = ", ".join(f"{label} has {len(c):,}" for label, c in zip(self.names, self.columns, strict=True))
             raise DataError(f"the columns differ in length: {sizes}")
+
+    def is_typed_as_text(self, column: int) -> bool:
+        cells: Any = self.columns[column]
+        if is_arrow_array(cells):
+            return _is_arrow_text(cells.type)
+        if isinstance(cells, np.ndarray) and cells.dtype != object:
+            return cells.dtype.kind in "UST"
+        return all(isinstance(cell, str | bytes) or as_text(cell) == "" for cell in cells)
 
     def _described(self, column: int) -> str:
         return f"column {self.names[column] if self.names else column + 1} of {self.name}"
@@ -196,6 +212,9 @@ class ParquetTable(Table):
         except (pa.ArrowException, OSError, ValueError) as error:
             raise self._damaged(error) from None
         self.width = len(self.names)
+
+    def is_typed_as_text(self, column: int) -> bool:
+        return _is_arrow_text(self.parquet.schema_arrow.types[column])
 
     def _damaged(self, error: Exception) -> DataError:
         return DataError(f"{self.name} is a damaged Parquet file: {' '.join(str(error).split())}")

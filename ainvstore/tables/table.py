@@ -104,6 +104,10 @@ class Table(ABC):
         The first `needed` columns, by default all, must be present in every row.
         """
 
+    def is_typed_as_text(self, column: int) -> bool:
+        """Say whether a column's type is text or categories. The columns of a text file have no type."""
+        return False
+
     def digest(self) -> str | None:
         """Return the SHA-256 of a file that has been read to its end."""
         return None

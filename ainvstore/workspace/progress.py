@@ -62,6 +62,13 @@ class Progress:
             self._bar = None
         self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
 
+    def say(self, line: str) -> None:
+        """Show a line that stays, above any bar."""
+        if self._bar is not None:
+            self._bar.write(line, file=sys.stderr)
+        elif self.shown:
+            print(line, file=sys.stderr, flush=True)
+
     def _time_left(self, step: str, done: float) -> str:
         """Say how long the rest of a step takes at its pace so far, once that is known."""
         now = time.perf_counter()

@@ -108,7 +108,13 @@ TAKES = {
     "effects": "text sequence table set dict none",
     "x b d": NUMBERS,
     "var_animal var_residual var_permanent": f"{NUMBERS} {PATHS}",
-    "var_effects": "dict sequence table",
+    "var_effects start blup.random": "dict sequence table",
+    "reml.random reml.effects": f"{LISTS} dict date",
+    "model": "text sequence table",
+    "weights": f"{LISTS} date",
+    "rank": "whole",
+    "permanent": "flag none",
+    "transformation": "text",
 }
 SORTS_OF = {name: sorts.split() for names, sorts in TAKES.items() for name in names.split()}
 
@@ -135,6 +141,7 @@ def calls(ped, store, result):
         "export": (ainvstore.export, {"store": store, "path": "out", "format": "map"}),
         "report": (ainvstore.report, {"store": store, "path": "out"}),
         "blup": (ainvstore.blup, {"store": ped, "records": RECORDS, **model}),
+        "reml": (ainvstore.reml, {"store": ped, "records": RECORDS, "animal": "id", "traits": "y", "tolerance": 0.9}),
         "relate": (ainvstore.relate, {"store": ped, "sires": ["bull"], "dams": ["cow"]}),
         "open": (ainvstore.open, {"path": store.path}),
         "Store": (Store, {"path": store.path}),

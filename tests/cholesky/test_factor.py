@@ -62,7 +62,7 @@ def test_solutions_and_the_diagonal_are_those_of_the_dense_inverse(make, every_r
         matrix = make(seed)
         inverse, found = np.linalg.inv(matrix), factor_of(matrix, space)
         assert_close(found.solve(np.eye(len(matrix))), inverse)
-        assert_close(found.diagonal_of_inverse(), inverse.diagonal())
+        assert_close(found.inverse().diagonal(), inverse.diagonal())
 
 
 @pytest.mark.parametrize("make", [scattered, animal_model])
@@ -91,4 +91,4 @@ def test_a_long_chain_takes_few_rounds_and_little_fill(space):
     assert len(rounds) < 20
     assert len(pattern.columns) <= 2 * size
     place = np.arange(1, size + 1)
-    assert_close(Factor(chain, pattern, space).diagonal_of_inverse(), place * place[::-1] / (size + 1), 1e-7)
+    assert_close(Factor(chain, pattern, space).inverse().diagonal(), place * place[::-1] / (size + 1), 1e-7)

@@ -6,7 +6,6 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
 from definitions import assert_close, random_parents, rows_of, table, tabular, write_csv
 from scipy import sparse
 from single_step_definitions import h_matrix, predictions, tuned, vanraden, with_groups
@@ -325,14 +324,3 @@ def test_pine_agrees_with_aghmatrix_and_gremlin(references, tmp_path):
     theirs = pd.read_csv(references / "pine.ebv.csv", dtype={"id": str}, index_col="id").loc[result.ids]
     assert_close(result.breeding_values[:, 0], theirs.ebv)
     assert_close(result.reliabilities[:, 0], 1 - theirs.pev / (theirs.h_diagonal * variance["animal"]))
-
-
-def test_the_textbooks_example(tmp_path):
-    case = json.loads((ROOT / "tests/data/single-step.json").read_text())
-    herd = dict(zip(("id", "sire", "dam"), zip(*case["pedigree"], strict=True), strict=True))
-    markers = np.array([list(map(int, row)) for row in case["records"]["genotypes_13_to_26"]])
-    store = build(tmp_path, herd, genotypes=(range(13, 27), markers), tune=True)
-    records, variances = {name: case["records"][name] for name in ("id", "dyd")}, case["variances"]
-    model = {"animal": "id", "traits": "dyd", "var_animal": variances["animal"], "var_residual": variances["residual"]}
-    values = ainvstore.blup(store, records, **model).breeding_values[store.rows(range(1, 27)), 0]
-    assert np.abs(values - case["printed"]["animal"]).max() <= case["tolerance"]

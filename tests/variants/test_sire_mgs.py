@@ -284,6 +284,14 @@ def test_check_minds_a_female_grandsire_but_no_bull_in_both_columns():
             read_pedigree({"id": ids, "sire": [0, 0], "mgs": grandsires}, sire_mgs=True)
 
 
+def test_hendersons_simple_rules():
+    sire, mgs = random_parents(0, 30)
+    ped, eye = read_pedigree(bulls(sire, mgs), sire_mgs=True), np.eye(31)[:, :-1]
+    step, rows = np.eye(30) - eye[sire] / 2 - eye[mgs] / 4, rows_of(ped.ids)
+    expected = step.T @ np.diag(1 / (1 - (sire >= 0) / 4 - (mgs >= 0) / 16)) @ step
+    assert_close(ainvstore.get_ainv(ped, inbreeding=False), expected[np.ix_(rows, rows)])
+
+
 def test_what_needs_dams_refuses():
     ped = read_pedigree(bulls(*random_parents(0, 8)), sire_mgs=True)
     assert repr(ped).splitlines()[1].split() == ["id", "sire", "mgs"]
@@ -291,7 +299,6 @@ def test_what_needs_dams_refuses():
         lambda: ainvstore.get_effect(ped, "gametic"),
         lambda: ainvstore.get_effect(ped, "dominance"),
         lambda: ainvstore.get_nonadditive(ped, "AD"),
-        lambda: ainvstore.get_ainv(ped, inbreeding=False),
         lambda: ainvstore.explain_ainv(ped),
         lambda: ainvstore.explain_inbreeding(ped, "a7"),
         lambda: read_pedigree({"id": [1], "sire": [0], "dam": [0], "g": ["G"]}, mgd="g"),

@@ -1,0 +1,1 @@
+"""Estimating a model's variances by restricted maximum likelihood (REML)."""

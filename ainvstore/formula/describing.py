@@ -1,0 +1,249 @@
+"""From formulas and options to one description. An option adds its effect to every trait."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ainvstore.errors import UsageError
+from ainvstore.formula.bars import PEDIGREE, Grouping, groupings, is_bar, parts_of_bar, term_of
+from ainvstore.formula.description import (
+    ANIMAL,
+    PERMANENT,
+    RESIDUAL,
+    Coefficient,
+    Description,
+    FixedEffect,
+    Key,
+    Product,
+    RandomTerm,
+    Relation,
+    Variable,
+)
+from ainvstore.formula.products import Sum, numbers
+from ainvstore.formula.syntax import Call, Node, arguments_of, not_understood, parse, summands, written
+from ainvstore.spelling import option, option_name
+
+
+@dataclass
+class Request:
+    """What the user has said of the model."""
+
+    formulas: Sequence[str] = ()
+    animal: str | None = None
+    traits: Sequence[str] = ()
+    factors: Sequence[str] = ()
+    covariates: Sequence[str] = ()
+    permanent: bool = False
+    effects: Sequence[str] = ()
+    #: Each is the name of a term that the model has already, or else what would stand after the bar of a new one.
+    random: Sequence[str] = ()
+    weights: str | None = None
+
+
+class _Formula(NamedTuple):
+    traits: list[Variable]
+    fixed: Sum
+    bars: list[Node]
+
+
+def two_parts(column: str) -> UsageError:
+    return UsageError(f"the column {column} has two parts in the model")
+
+
+def _formula(tree: Node) -> _Formula:
+    sides = arguments_of(tree, "~")
+    if not sides:
+        raise UsageError(f"the formula {written(tree)!r} needs its trait and a ~, as in weight ~ sex + (1 | litter)")
+    left, right = sides
+    responses = arguments_of(left, "cbind") or (left,)
+    if arguments_of(left, "+"):
+        raise not_understood(left, f"several traits are cbind(a, b), and their sum is I({written(left)})")
+    parts = summands(right)
+    removed = [node for sign, node in parts if is_bar(node) and sign < 0]
+    if removed:
+        raise not_understood(removed[0], "a random term cannot be taken away")
+    fixed = Sum.of((sign, node) for sign, node in parts if not is_bar(node))
+    return _Formula([numbers(response) for response in responses], fixed, [node for _, node in parts if is_bar(node)])
+
+
+def _formulas(request: Request) -> list[_Formula]:
+    if request.formulas and request.traits:
+        raise UsageError(f"{option_name('model')} names the traits, so leave out {option_name('traits')}")
+    if request.formulas:
+        return [_formula(tree) for text in request.formulas for tree in parse(text)]
+    if not request.traits:
+        raise UsageError(f"the model needs at least one trait: pass {option('traits')}, or {option('model')}")
+    return [_Formula([Variable(name, name) for name in request.traits], Sum(), [])]
+
+
+def _animal_column(formulas: list[_Formula]) -> str:
+    for formula in formulas:
+        for bar in formula.bars:
+            for grouping, _ in parts_of_bar(bar, None):
+                if grouping.is_additive:
+                    _, keys = grouping.effects[0]
+                    return keys[0].column
+                if grouping.classes == (ANIMAL,):
+                    return ANIMAL
+    raise UsageError(
+        f"name the column of the animals with {option('animal')}, or in a formula as in (1 | {PEDIGREE}(id))"
+    )
+
+
+def _joined_terms(first: RandomTerm, second: RandomTerm) -> RandomTerm:
+    """Join the terms of one name from two formulas. Each coefficient is for the traits whose formulas have it."""
+    traits: dict[Coefficient, frozenset[int]] = {}
+    for coefficient in (*first.coefficients, *second.coefficients):
+        bare = coefficient._replace(traits=frozenset())
+        traits[bare] = traits.get(bare, frozenset()) | coefficient.traits
+    labels = [coefficient.label for coefficient in traits]
+    if len(set(labels)) < len(labels):
+        raise UsageError(f"the formulas disagree on the term {first.name}: begin it in the same way in each")
+    relation = Relation.GAMETES if second.relation is Relation.GAMETES else first.relation
+    coefficients = tuple(bare._replace(traits=own) for bare, own in traits.items())
+    return first._replace(relation=relation, coefficients=coefficients)
+
+
+@dataclass
+class _RandomPart:
+    animal: str
+    terms: dict[str, RandomTerm] = field(default_factory=dict)
+
+    def _name(self, grouping: Grouping) -> str:
+        if grouping.is_additive and any(key.column == self.animal for _, keys in grouping.effects for key in keys):
+            return ANIMAL
+        if grouping.name in (ANIMAL, RESIDUAL, PERMANENT) and grouping.relation is not Relation.INDIVIDUALS:
+            raise UsageError(
+                f"a random term cannot be called {grouping.name}, which has a meaning of its own. Rename that column, "
+                f"or write (1 | {self.animal}) for the animal's term, or (1 | {PERMANENT}({self.animal}))."
+            )
+        return grouping.name
+
+    def add_formula(self, bars: list[Node], traits: frozenset[int]) -> None:
+        """The animal's term is implied. As in lme4, a second term of one grouping is NAME.1."""
+        parts = [part for bar in bars for part in parts_of_bar(bar, self.animal)]
+        if not any(self._name(grouping) == ANIMAL for grouping, _ in parts):
+            parts += [(grouping, [()]) for grouping in groupings(self.animal, self.animal)]
+        names: list[str] = []
+        for grouping, regressors in parts:
+            name = self._name(grouping)
+            earlier = names.count(name)
+            names.append(name)
+            term = term_of(grouping, regressors, traits)._replace(name=f"{name}.{earlier}" if earlier else name)
+            self.terms[term.name] = _joined_terms(self.terms[term.name], term) if term.name in self.terms else term
+
+    def add_option(self, text: str, node: Node, traits: frozenset[int]) -> str:
+        """Add the term (1 | node), unless there is one of its name already, and return that name."""
+        grouping, *others = groupings(node, self.animal)
+        if others:
+            raise not_understood(node, f"it is {len(others) + 1} terms, so give each by itself")
+        if self._name(grouping) == ANIMAL:
+            raise UsageError(
+                f"{text} would be the animal's term, which the model has anyway. "
+                f"Its permanent environment is {PERMANENT}({self.animal})."
+            )
+        self.terms.setdefault(grouping.name, term_of(grouping, [()], traits))
+        return grouping.name
+
+    def finished(self) -> tuple[RandomTerm, ...]:
+        """Classes that are animals of another term are found in the pedigree, so that unknown ones are no class."""
+        terms = sorted(self.terms.values(), key=lambda term: term.name != ANIMAL)
+        ids = {key.column for term in terms for key in term.keys}
+        for k, term in enumerate(terms):
+            if len(term.classes) == 1 and term.classes[0] in ids:
+                coefficients = tuple(own._replace(keys=(Key(term.classes[0]),)) for own in term.coefficients)
+                terms[k] = RandomTerm(term.name, Relation.INDIVIDUALS, coefficients)
+        _refuse_twins(terms)
+        return tuple(terms)
+
+
+def _refuse_twins(terms: list[RandomTerm]) -> None:
+    first_with: dict[object, str] = {}
+    for term in terms:
+        for own in term.coefficients:
+            for trait in own.traits:
+                effect = (term.relation, frozenset(term.classes), term.effect, own.keys, own.regressor, trait)
+                other = first_with.setdefault(effect, term.name)
+                if other != term.name:
+                    advice = f" A permanent environment is {PERMANENT}({own.keys[0].column})." if own.keys else ""
+                    raise UsageError(f"the random terms {other} and {term.name} have the same effect.{advice}")
+
+
+def _after_a_bar(text: str) -> Node:
+    """An option may name any column without backticks, unless it has one of the signs of a formula."""
+    if not any(sign in text for sign in "(:`|"):
+        return text
+    tree, *others = parse(text)
+    if others or "|" in text:
+        raise UsageError(f"{option_name('random')} takes what stands after a bar; {text} belongs in {option('model')}")
+    return tree
+
+
+def _fixed_effects(request: Request, formulas: list[_Formula], owners: list[frozenset[int]]) -> tuple[FixedEffect, ...]:
+    effects: dict[frozenset[Variable], FixedEffect] = {}
+
+    def add(product: Product, traits: frozenset[int]) -> None:
+        earlier = effects.get(frozenset(product), FixedEffect(product, traits))
+        effects[frozenset(product)] = earlier._replace(traits=earlier.traits | traits)
+
+    for formula, traits in zip(formulas, owners, strict=True):
+        for product in formula.fixed.products:
+            add(product, traits)
+    for names, is_factor in ((request.factors, True), (request.covariates, False)):
+        for name in names:
+            if any([variable.source for variable in product] == [name] for product in effects):
+                raise two_parts(name)
+            add((Variable(name, name, is_factor),), frozenset().union(*owners))
+    return tuple(effects.values())
+
+
+def _refuse_two_parts(model: Description) -> None:
+    """A trait may be a covariate of another, but not of itself."""
+    names = model.trait_names
+    doubled = [name for name in names if names.count(name) > 1]
+    doubled += [name for name in model.trait_columns if name in (*model.id_columns, *model.weight_columns)]
+    doubled += [name for name in model.id_columns if name in model.weight_columns]
+    regressors = [FixedEffect(own.regressor, own.traits) for term in model.random for own in term.coefficients]
+    for variables, traits in (*model.fixed, *regressors):
+        forbidden = [model.animal, *(model.traits[trait].source for trait in traits)]
+        doubled += [written(variable.source) for variable in variables if variable.source in forbidden]
+    doubled += [name for term in model.random for name in term.classes if name in model.trait_columns]
+    if doubled:
+        raise two_parts(doubled[0])
+
+
+def describe(request: Request) -> tuple[Description, list[str]]:
+    """Return the model, and the name of the term for each of `request.random`."""
+    formulas = _formulas(request)
+    animal = _animal_column(formulas) if request.animal is None else request.animal
+    traits: list[Variable] = []
+    owners = []
+    random = _RandomPart(animal)
+    for formula in formulas:
+        owners.append(frozenset(range(len(traits), len(traits) + len(formula.traits))))
+        traits += formula.traits
+        random.add_formula(formula.bars, owners[-1])
+
+    everything = frozenset(range(len(traits)))
+    if request.permanent:
+        random.add_option(PERMANENT, Call(PERMANENT, (animal,)), everything)
+    for name in request.effects:
+        if name not in random.terms:
+            grouping = Grouping(name, Relation.NAMED, (("", (Key(animal),)),), effect=name)
+            random.terms[name] = term_of(grouping, [()], everything)
+    names = []
+    for text in request.random:
+        is_there = text in random.terms and text not in (ANIMAL, animal)
+        names.append(text if is_there else random.add_option(text, _after_a_bar(text), everything))
+
+    lacking = [own for formula, own in zip(formulas, owners, strict=True) if not formula.fixed.has_intercept]
+    model = Description(
+        animal=animal,
+        traits=tuple(traits),
+        fixed=_fixed_effects(request, formulas, owners),
+        random=random.finished(),
+        weights=request.weights,
+        without_intercept=frozenset().union(*lacking),
+    )
+    _refuse_two_parts(model)
+    return model, names
