@@ -3,7 +3,19 @@ import os
 import platform
 import subprocess
 
-from . import breeding, deep, evaluation, first_call, inheritance, reliabilities, scale, speed, structures, updates
+from . import (
+    breeding,
+    deep,
+    evaluation,
+    first_call,
+    inheritance,
+    reliabilities,
+    scale,
+    speed,
+    structures,
+    updates,
+    variances,
+)
 from .common import AINVSTORE
 
 PARTS = {
@@ -21,6 +33,7 @@ PARTS = {
     "single-step": breeding.single_step,
     "blup": evaluation.blup,
     "reliabilities": reliabilities.reliabilities,
+    "reml": variances.reml,
     "groups": evaluation.groups,
     "100m": deep.hundred_million,
 }
