@@ -206,9 +206,9 @@ def blup(
     given = [Given(ANIMAL, option_name("var_animal"), var_animal)]
     if var_permanent is not None:
         given.append(Given(PERMANENT, option_name("var_permanent"), var_permanent))
-    given += [Given(name, f"{option_name('var_effects')} {name}", value) for name, value in var_effects.items()]
-    for term, (name, value) in zip(terms, random.items(), strict=True):
-        given.append(Given(term, f"{option_name('random')} {name}", value))
+    further = [(f"{option_name('var_effects')} {name}", value) for name, value in var_effects.items()]
+    further += [(f"{option_name('random')} {name}", value) for name, value in random.items()]
+    given += [Given(term, what, value) for term, (what, value) in zip(terms, further, strict=True)]
 
     with notes.strictly(strict):
         variances = variances_of(description, given, var_residual, rank)

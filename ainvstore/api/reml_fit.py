@@ -13,6 +13,7 @@ from ainvstore.outputs.guard import Protected
 from ainvstore.wording import aligned, count
 from ainvstore.workspace.vectors import Array
 
+_MOST_FIXED_SHOWN = 20  # more would push the variances off the screen
 _IN_JSON = (
     "traits", "records", "variances", "standard_errors", "components", "heritabilities", "heritability_errors",
     "correlations", "correlation_errors", "at_boundary", "log_likelihood", "log_likelihood_no_constant", "rounds",
@@ -40,7 +41,7 @@ def _shown(value: float, digits: int) -> str:
 class RemlFit(Evaluation):
     """Estimates of the variances, as `reml` returns them, and the `Evaluation` that they give.
 
-    Printing it shows the rounds, the estimates and the fixed effects.
+    Printing it shows the rounds, the estimates, and the fixed effects if they are few.
 
     Attributes
     ----------
@@ -164,5 +165,7 @@ class RemlFit(Evaluation):
         if self.at_boundary:
             head.append(f"On the boundary: {', '.join(self.at_boundary)}")
         tables = [self._round_rows(), self._variance_rows(), self._covariance_rows(), self._heritability_rows()]
-        parts = [head, *(aligned(rows) for rows in (*tables, self._fixed_rows()) if len(rows) > 1)]
+        if sum(len(levels) for levels, _ in self.fixed.values()) <= _MOST_FIXED_SHOWN:
+            tables.append(self._fixed_rows())
+        parts = [head, *(aligned(rows) for rows in tables if len(rows) > 1)]
         return "\n\n".join("\n".join(lines) for lines in parts)

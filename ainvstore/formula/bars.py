@@ -139,4 +139,7 @@ def parts_of_bar(node: Node, animal: str | None) -> list[tuple[Grouping, list[Pr
     left, right = arguments_of(bar, "|", "||")
     regressors = _regressors(left)
     apart = [[regressor] for regressor in regressors] if is_call(bar, "||") else [regressors]
-    return [(grouping, own) for grouping in groupings(right, animal) for own in apart]
+    found = groupings(right, animal)
+    if is_call(bar, "||") and len(found[0].effects) > 1:
+        raise not_understood(node, "for uncorrelated effects, give each a term, as in (1 | ped(id)) + (1 | ped(dam))")
+    return [(grouping, own) for grouping in found for own in apart]

@@ -145,6 +145,13 @@ class _RandomPart:
         self.terms.setdefault(grouping.name, term_of(grouping, [()], traits))
         return grouping.name
 
+    def add_effect(self, effect: str, traits: frozenset[int]) -> str:
+        """Do the same for an effect of the store. A user's own may be called animal, which its term cannot be."""
+        name = f"{effect}({self.animal})" if effect in (ANIMAL, RESIDUAL) else effect
+        grouping = Grouping(name, Relation.NAMED, (("", (Key(self.animal),)),), effect=effect)
+        self.terms.setdefault(name, term_of(grouping, [()], traits))
+        return name
+
     def finished(self) -> tuple[RandomTerm, ...]:
         """Classes that are animals of another term are found in the pedigree, so that unknown ones are no class."""
         terms = sorted(self.terms.values(), key=lambda term: term.name != ANIMAL)
@@ -213,7 +220,7 @@ def _refuse_two_parts(model: Description) -> None:
 
 
 def describe(request: Request) -> tuple[Description, list[str]]:
-    """Return the model, and the name of the term for each of `request.random`."""
+    """Return the model, and the name of the term for each of the request's `effects`, and then of its `random`."""
     formulas = _formulas(request)
     animal = _animal_column(formulas) if request.animal is None else request.animal
     traits: list[Variable] = []
@@ -227,11 +234,7 @@ def describe(request: Request) -> tuple[Description, list[str]]:
     everything = frozenset(range(len(traits)))
     if request.permanent:
         random.add_option(PERMANENT, Call(PERMANENT, (animal,)), everything)
-    for name in request.effects:
-        if name not in random.terms:
-            grouping = Grouping(name, Relation.NAMED, (("", (Key(animal),)),), effect=name)
-            random.terms[name] = term_of(grouping, [()], everything)
-    names = []
+    names = [random.add_effect(name, everything) for name in request.effects]
     for text in request.random:
         is_there = text in random.terms and text not in (ANIMAL, animal)
         names.append(text if is_there else random.add_option(text, _after_a_bar(text), everything))

@@ -87,6 +87,11 @@ class RandomTerm(NamedTuple):
     effect: str = ""  # for a named relation
 
     @property
+    def reported_as(self) -> str:
+        """Among the solutions, an effect of the store keeps its name even where its term could not."""
+        return self.effect if self.effect in (ANIMAL, RESIDUAL) else self.name
+
+    @property
     def keys(self) -> list[Key]:
         return [key for coefficient in self.coefficients for key in coefficient.keys]
 

@@ -70,7 +70,7 @@ def effects_of(model: Model, equations: Equations, parts: list[Array]) -> Effect
         breeding_values = _of_animals(animal.description, breeding_values)
     traits, structure = len(model.y), model.coded.structure
     tables = [
-        _by_coefficient(term.name, term.description, term.levels[:], own, traits)
+        _by_coefficient(term.description.reported_as, term.description, term.levels[:], own, traits)
         for term, own in zip(others, values, strict=True)
     ]
     if first := structure.first_animal:

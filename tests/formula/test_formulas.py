@@ -93,6 +93,7 @@ def test_the_animal_comes_from_the_formula():
         ("y ~ (1 | a + b)", "after a bar comes a column"),
         ("y ~ (1 | ped(id/2))", "it takes columns of IDs"),
         ("y ~ (1 | ped(dam, id))", "id, must come first"),
+        ("y ~ (1 || ped(id, dam))", "give each a term"),
         ("y ~ (1 | ped(id, id))", "one effect twice"),
         ("y ~ (1 | ped(id)) + (1 | id)", r"A permanent environment is permanent\(id\)"),
         ("y ~ (1 | a:b) + (1 | b:a)", "have the same effect"),

@@ -331,3 +331,12 @@ def test_a_bare_column_is_a_factor_if_it_is_text_or_categories(tmp_path):
     assert levels(tmp_path / "r.csv", "y1 ~ 0 + sex") == ("sex", 2)
     with pytest.raises(UsageError, match="always has a mean"):
         levels(numbers, "y1 ~ age - 1")
+
+
+def test_an_effect_of_ones_own_may_be_called_animal(tmp_path):
+    herd = Herd(15)
+    own = ainvstore.Effect("animal", herd.pedigree["id"], np.zeros((herd.size, herd.size)), np.ones(herd.size))
+    store = ainvstore.build(herd.pedigree, tmp_path / "s.h5", effects=own)
+    result = fit(herd, "y1 ~ 1", ["animal"], [1, 2], store, var_effects={"animal": 3})
+    assert list(result.random) == ["animal"]
+    assert_close(result.breeding_values, fit(herd, "y1 ~ 1", ["animal"], [1, 2], var_permanent=3).breeding_values)
