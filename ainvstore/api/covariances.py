@@ -1,17 +1,23 @@
 """The variances that a user gives, whose conversion depends on the names of the traits and terms."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ainvstore import notes
 from ainvstore.errors import DataError, UsageError
-from ainvstore.formula.description import ANIMAL, PERMANENT, Description
+from ainvstore.formula.bars import AFTER_A_BAR
+from ainvstore.formula.description import ANIMAL, PERMANENT, Description, RandomTerm, Relation
 from ainvstore.mme.variances import Variance, Variances, read_covariance, reduced_root, root_of
 from ainvstore.spelling import option, option_name
 from ainvstore.tables.conversion import arrays, kinds, scalars, tabular
 from ainvstore.tables.matrices import cholesky, read_matrix
+from ainvstore.wording import some
 from ainvstore.workspace.vectors import Array
+
+_NUMBERED = re.compile(r"(V|X|f|column_)?\d+")  # as libraries call columns that have no name
 
 
 def _names_traits(given: object, traits: list[str], what: str) -> bool:
@@ -40,6 +46,9 @@ def _variance(given: Any, traits: list[str], what: str) -> Variance:
     if isinstance(given, Mapping) or has_columns_of_traits or _is_names_and_matrix(given, what):
         names, matrix, _ = read_matrix(tabular.labelled_matrix(given, what), what)
         return names, matrix
+    names = [str(name) for name, _ in kinds.frame_columns(given) or []]
+    if len(names) > 1 and not all(map(_NUMBERED.fullmatch, names)):
+        notes.warn(f"{what} has the columns {some(names)}, which are taken by position for {some(traits)}")
     return arrays.numbers(given, what)
 
 
@@ -78,12 +87,19 @@ def _by_term(given: list[Given], model: Description) -> dict[str, Given]:
             raise UsageError(f"{other.what} and {own.what} both give the variance of the term {own.term}")
     for term in model.random:
         if term.name not in by_term:
-            flag = (
-                "var_permanent" if term.name == PERMANENT else "var_effects" if term.name == term.effect else "random"
-            )
-            under = "" if flag == "var_permanent" else f", under the name {term.name}"
-            raise UsageError(f"the term {term.name} has no variance; give it with {option(flag)}{under}")
+            raise UsageError(f"the term {term.name} has no variance; {_how_to_give(term)}")
     return by_term
+
+
+def _how_to_give(term: RandomTerm) -> str:
+    if term.name == PERMANENT:
+        return f"give it with {option('var_permanent')}"
+    advice = f"give it with {option('var_effects' if term.name == term.effect else 'random')}, under that name"
+    if term.relation is Relation.NAMED:
+        return f"{advice}, if {term.effect} is an effect of the store or a dense one. {AFTER_A_BAR}"
+    if term.relation is Relation.PEDIGREE and not term.name.startswith(ANIMAL):
+        return f"{advice}. If it is to take the place of the animal's term, leave out {option_name('animal')}."
+    return advice
 
 
 def variances_of(model: Description, given: list[Given], var_residual: object, rank: int | None) -> Variances:

@@ -25,6 +25,7 @@ from ainvstore.formula.syntax import (
 
 PEDIGREE = "ped"
 _GAMETES = ("sire_gamete", "dam_gamete")
+AFTER_A_BAR = "The other functions after a bar are ped, permanent, sire_gamete and dam_gamete."
 _FORM_OF_KEYS = "it takes columns of IDs, as in ped(id), ped(id, dam) or ped(sire + 0.5 * mgs)"
 
 

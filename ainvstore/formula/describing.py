@@ -104,6 +104,14 @@ def _joined_terms(first: RandomTerm, second: RandomTerm) -> RandomTerm:
     return first._replace(relation=relation, coefficients=coefficients)
 
 
+def _classes_of(term: RandomTerm) -> set[str]:
+    """herd:year is year:herd, and permanent(dam) has the classes of dam."""
+    keys = set(term.keys)
+    if term.relation is Relation.INDIVIDUALS and len(keys) == 1:
+        return {key.column for key in keys if key == Key(key.column)}
+    return set(term.classes)
+
+
 @dataclass
 class _RandomPart:
     animal: str
@@ -139,11 +147,14 @@ class _RandomPart:
             raise not_understood(node, f"it is {len(others) + 1} terms, so give each by itself")
         if self._name(grouping) == ANIMAL:
             raise UsageError(
-                f"{text} would be the animal's term, which the model has anyway. "
-                f"Its permanent environment is {PERMANENT}({self.animal})."
+                f"{text} would be the animal's term, which the model has anyway, and which only {option('model')} can "
+                f"change. The animal's permanent environment is {PERMANENT}({self.animal})."
             )
-        self.terms.setdefault(grouping.name, term_of(grouping, [()], traits))
-        return grouping.name
+        new = term_of(grouping, [()], traits)
+        if new.name not in self.terms and _classes_of(new):
+            new = next((term for term in self.terms.values() if _classes_of(term) == _classes_of(new)), new)
+        self.terms.setdefault(new.name, new)
+        return new.name
 
     def add_effect(self, effect: str, traits: frozenset[int]) -> str:
         """Do the same for an effect of the store. A user's own may be called animal, which its term cannot be."""

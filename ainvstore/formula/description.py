@@ -119,6 +119,11 @@ class Description:
     def trait_names(self) -> list[str]:
         return [trait.label for trait in self.traits]
 
+    @property
+    def is_of_relatives(self) -> bool:
+        """Say whether the animal's effect is a sum, as on sire and grandsire, so that a record has no own animal."""
+        return len(self.random[0].coefficients[0].keys) > 1
+
     def components_of(self, term: RandomTerm) -> list[str]:
         """Name the rows of a term's covariance matrix."""
         return [joined(self.traits[trait].label, term.coefficients[c].label) for c, trait in term.components]

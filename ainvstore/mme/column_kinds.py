@@ -3,15 +3,19 @@
 import re
 from collections.abc import Container
 from dataclasses import replace
+from enum import Enum, auto
 
 from ainvstore import notes
 from ainvstore.errors import DataError, UsageError
 from ainvstore.formula.description import Description, FixedEffect, Variable
 from ainvstore.mme.measurements import is_time
-from ainvstore.tables.columns import find_column, whole
+from ainvstore.tables.columns import find_column, plain_name, whole
 from ainvstore.tables.table import Table
 
 _EXAMINED_ROWS = 1000
+_OF_CLASSES = re.compile(
+    r"(batch|block|breed|cg|farm|flock|group|herd|herdyear|htd|hy|hys|litter|location|pen|plot|site|trial)(id|no|\d)?"
+)
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,\s'\u2019]*([eE][+-]?\d+)?")
 
 
@@ -28,7 +32,13 @@ def _first_cells(table: Table, column: int, missing: Container[str]) -> dict[str
     return line_of
 
 
-def _is_factor(table: Table, name: str, missing: Container[str]) -> bool:
+class _Kind(Enum):
+    CLASSES = auto()
+    WHOLE_NUMBERS = auto()  # which may be meant as classes
+    NUMBERS = auto()
+
+
+def _kind(table: Table, name: str, missing: Container[str]) -> _Kind:
     """Only the first rows are examined. If they are numbers, any text further on is an error when it is read."""
     column = find_column(table, name)
     line_of = _first_cells(table, column, missing)
@@ -37,25 +47,41 @@ def _is_factor(table: Table, name: str, missing: Container[str]) -> bool:
     if table.is_typed_as_text(column):
         if any("." in text for text in numbers):
             notes.note(f"{table.name}: {name} is a factor, being text, though it has values such as {numbers[0]}")
-        return True
+        return _Kind.CLASSES
     if numbers and words:
         raise DataError(
             f"{table.place(line_of[words[0]])}: column {name} has the text {words[0]!r}, and {table.unit} "
             f"{line_of[numbers[0]]} has {numbers[0]!r}. "
             f"Mend the cell if it is a covariate, or else write factor({name})."
         )
-    if numbers and all(text.isdigit() for text in numbers):
-        notes.note(f"{name} is a covariate, since it holds numbers; if they are classes, write factor({name})")
-    return bool(words)
+    if words:
+        return _Kind.CLASSES
+    return _Kind.WHOLE_NUMBERS if numbers and all(text.isdigit() for text in numbers) else _Kind.NUMBERS
+
+
+def _doubt_whole_numbers(model: Description, doubtful: list[Variable]) -> None:
+    """lme4 would fit a slope on the herds' numbers without a word."""
+    for variable in doubtful:
+        name = variable.label
+        said = f"{name} is a covariate, since it holds numbers; if they are classes, write factor({name})"
+        if _OF_CLASSES.fullmatch(plain_name(name)):
+            notes.warn(f"{said}, and otherwise I({name})")
+        else:
+            notes.note(said)
+    for variables, _ in model.fixed:
+        if len(variables) > 1 and set(variables) <= set(doubtful):
+            names = [variable.label for variable in variables]
+            notes.warn(
+                f"{':'.join(names)} is one slope on their product, since they hold numbers. For the classes write "
+                f"{':'.join(f'factor({name})' for name in names)}, and for the product I({' * '.join(names)})."
+            )
 
 
 def with_kinds(model: Description, table: Table, missing: Container[str]) -> Description:
     """Return the model with every variable a factor or not. `missing` has the codes of empty cells, in lower case."""
-    settled: dict[Variable, Variable] = {
-        variable: replace(variable, is_factor=_is_factor(table, variable.label, missing))
-        for variable in model.fixed_variables
-        if variable.is_factor is None
-    }
+    kinds = {own: _kind(table, own.label, missing) for own in model.fixed_variables if own.is_factor is None}
+    _doubt_whole_numbers(model, [variable for variable, kind in kinds.items() if kind is _Kind.WHOLE_NUMBERS])
+    settled = {variable: replace(variable, is_factor=kind is _Kind.CLASSES) for variable, kind in kinds.items()}
     fixed = tuple(
         FixedEffect(tuple(settled.get(own, own) for own in variables), traits) for variables, traits in model.fixed
     )

@@ -39,8 +39,9 @@ class Finder(NamedTuple):
         advice = (
             "A spreadsheet has rounded these IDs." if is_rounded else "Add them to the pedigree, or remove the records."
         )
+        pedigree = "the pedigree" if self.coded.name == self.table.name else self.coded.name
         raise UnknownIdError(
-            f"{self.table.name} has {count(len(lost), 'record')} {whose} not in {self.coded.name}: "
+            f"{self.table.name} has {count(len(lost), 'record')} {whose} not in {pedigree}: "
             f"{some(shown, len(lost))}. {advice}"
         )
 

@@ -20,6 +20,8 @@ from ainvstore.mme.weights import Observed
 from ainvstore.wording import some
 from ainvstore.workspace.vectors import Array, spans
 
+_NEARLY_SINGULAR = 1e-5  # as an eigenvalue of correlations
+
 
 def _placement(term: Term, traits: int) -> Array:
     """Return the loadings with which each component is just one coefficient of one trait."""
@@ -28,6 +30,12 @@ def _placement(term: Term, traits: int) -> Array:
     for k, (coefficient, trait) in enumerate(components):
         loadings[coefficient, trait, k] = 1.0
     return loadings
+
+
+def _is_nearly_singular(root: Array) -> bool:
+    """The inverse of such a covariance would cost the equations the digits that the tolerance asks for."""
+    of_correlations = root / np.linalg.norm(root, axis=1, keepdims=True)
+    return bool(np.linalg.svd(of_correlations, compute_uv=False)[-1] ** 2 < _NEARLY_SINGULAR)
 
 
 def _nothing_held(components: int) -> Array:
@@ -137,9 +145,9 @@ class Model:
 
     def _block(self, term: Term, root: Array) -> Block:
         size, rank = root.shape
-        if rank < size:
-            return self.whitened_block(term, root)
         is_joined = not self.has_groups_apart and term.name in self._free_groups
+        if rank < size or (_is_nearly_singular(root) and not is_joined and not term.has_fixed_levels):
+            return self.whitened_block(term, root)
         free = self._free_groups[term.name] if is_joined else _nothing_held(size)
         inverse_root = np.linalg.inv(root)
         precision = inverse_root.T @ inverse_root

@@ -134,8 +134,7 @@ def _additive(inputs: Inputs, setup: Setup, is_single_step: bool) -> Additive:
 def _note_repeated_records(variables: Variables, setup: Setup) -> None:
     model = variables.model
     own_keys = [key for term in model.random if term.relation is Relation.INDIVIDUALS for key in term.keys]
-    is_of_parents = len(model.random[0].coefficients[0].keys) > 1  # as in a model of sires and grandsires
-    if is_of_parents or any(key.column == model.animal for key in own_keys):
+    if model.is_of_relatives or any(key.column == model.animal for key in own_keys):
         return
     individuals = variables.records.ids[model.animal].individuals
     repeated = max(int(np.count_nonzero(np.bincount(individuals[seen]) > 1)) for seen in variables.seen)

@@ -305,9 +305,10 @@ def read_records(
     reading = _Reading(table, source, model, room)
     space.run("", reading.parse, table.batches(_find_columns(table, _columns(model)), space.chunk), reading.add)
     found = reading.finish()
+    own_animals = None if model.is_of_relatives else model.animal
     finder = Finder(coded, table, found.lines, space)
     ids = {
-        name: finder.animals(cells) if name == model.animal else finder.others(name, cells, reading.no_animal)
+        name: finder.animals(cells) if name == own_animals else finder.others(name, cells, reading.no_animal)
         for name, cells in found.ids.items()
     }
     classes = {name: _classes(name, code_of, found.codes[name]) for name, code_of in reading.code_of.items()}

@@ -16,6 +16,7 @@ from ainvstore.effects.factors import Factors
 from ainvstore.effects.hadamard import DENSE_LIMIT, hadamard
 from ainvstore.effects.interactions import warn_if_inbred
 from ainvstore.errors import DataError, ResourceError, UsageError
+from ainvstore.formula.bars import AFTER_A_BAR
 from ainvstore.formula.description import ANIMAL, PERMANENT, Coefficient, Key, RandomTerm, Relation
 from ainvstore.mme import incidence
 from ainvstore.mme.additive import Additive
@@ -186,7 +187,7 @@ class TermMaker:
         if self.store is None:
             raise UsageError(
                 f"{name} would be a further effect of a store, as {option('var_effects')} takes them; "
-                f"build one with {option('effects', name)}"
+                f"build one with {option('effects', name)}. {AFTER_A_BAR}"
             )
         self._refuse_groups(term)
         with self.store.open() as reader:

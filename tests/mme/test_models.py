@@ -28,7 +28,7 @@ def kinds(herd):
         "(1 | ped(id, dam)) + (1 | dam)": {"animal": (a, z("id"), z("dam")), "dam": (eye, z("dam"))},
         "(1 | ped(dam)) + (1 | permanent(dam))": animal
         | {"ped(dam)": (a, z("dam")), "permanent(dam)": (eye, z("dam"))},
-        "(1 | ped(id + 0.5 * other))": {"animal": (a, z("id") + 0.5 * z("other"))},
+        "(1 | ped(other + 0.5 * id))": {"animal": (a, z("other") + 0.5 * z("id"))},
         "(1 | ped(id, mate - share * other))": {"animal": (a, z("id"), z("mate") - share * z("other"))},
         "(share | id) + (0 + I(age/50) | pen)": {
             "animal": (a, z("id"), z("id") * share),
@@ -324,7 +324,10 @@ def test_a_bare_column_is_a_factor_if_it_is_text_or_categories(tmp_path):
 
     numbers.to_csv(tmp_path / "r.csv", index=False)
     numbers.astype({"pen": str}).to_parquet(tmp_path / "r.parquet")
-    assert levels(numbers) == levels(tmp_path / "r.csv") == ("pen", 1)
+    with pytest.warns(AinvstoreWarning, match=r"pen is a covariate, .* write factor\(pen\), and otherwise I\(pen\)"):
+        assert levels(numbers) == levels(tmp_path / "r.csv") == ("pen", 1)
+    with pytest.warns(AinvstoreWarning, match=r"one slope on their product, .* factor\(a\):factor\(b\)"):
+        assert levels(numbers.assign(a=numbers.pen, b=numbers.index % 3 + 1), "y1 ~ a:b") == ("a:b", 1)
     assert levels(numbers.astype({"pen": "category"})) == levels(numbers.astype({"pen": str})) == ("pen", 8)
     assert levels(tmp_path / "r.parquet") == ("pen", 8)
     assert levels(tmp_path / "r.csv", "y1 ~ factor(pen)") == ("factor(pen)", 8)
@@ -335,8 +338,39 @@ def test_a_bare_column_is_a_factor_if_it_is_text_or_categories(tmp_path):
 
 def test_an_effect_of_ones_own_may_be_called_animal(tmp_path):
     herd = Herd(15)
-    own = ainvstore.Effect("animal", herd.pedigree["id"], np.zeros((herd.size, herd.size)), np.ones(herd.size))
+    own = ainvstore.Effect(herd.pedigree["id"], np.zeros((herd.size, herd.size)), np.ones(herd.size), name="animal")
     store = ainvstore.build(herd.pedigree, tmp_path / "s.h5", effects=own)
     result = fit(herd, "y1 ~ 1", ["animal"], [1, 2], store, var_effects={"animal": 3})
     assert list(result.random) == ["animal"]
     assert_close(result.breeding_values, fit(herd, "y1 ~ 1", ["animal"], [1, 2], var_permanent=3).breeding_values)
+
+
+def test_the_first_animal_of_a_sum_may_be_unknown_too():
+    herd = Herd(16)
+    first, second = (
+        ainvstore.blup(herd.pedigree, herd.records, model=f"y1 ~ (1 | ped({keys}))", var_animal=1, var_residual=2)
+        for keys in ("other + dam", "dam + other")
+    )
+    assert_close(first.breeding_values, second.breeding_values)
+
+
+def test_a_variance_finds_its_term_under_another_spelling():
+    herd, model = Herd(17), "y1 ~ (1 | ped(id, dam)) + (1 | dam) + (1 | herd:sex)"
+    covariances = [np.eye(2), 0.5, 0.7, 2]
+    expected = fit(herd, model, ["animal", "dam", "herd:sex"], covariances).breeding_values
+    assert_close(fit(herd, model, ["animal", "permanent( dam )", "sex:herd"], covariances).breeding_values, expected)
+
+
+def test_a_variance_whose_labels_are_not_those_of_its_rows():
+    herd, model = Herd(18), "y1 ~ (1 | ped(id, dam))"
+    expected = fit(herd, model, ["animal"], [np.diag([1, 2]), 2]).breeding_values
+    labelled = pd.DataFrame(np.diag([2, 1]), columns=["y1:dam", "y1"], index=["y1:dam", "y1"])
+    assert_close(fit(herd, model, ["animal"], [labelled, 2]).breeding_values, expected)
+    with pytest.warns(AinvstoreWarning, match="columns maternal, direct, which are taken by position for y1, y1:dam"):
+        fit(herd, model, ["animal"], [pd.DataFrame(np.eye(2), columns=["maternal", "direct"]), 2])
+
+
+def test_a_covariance_that_only_rounding_keeps_from_being_singular():
+    herd, covariances = Herd(19), [np.array([[4, 3.464101], [3.464101, 3]]), np.eye(1)]
+    dense = Dense(herd.y(1), [herd.x()], [for_all(1, herd.a, herd.z("id"), herd.z("dam"))])
+    check(fit(herd, f"y1 ~ {FIXED} + (1 | ped(id, dam))", ["animal"], covariances), dense, covariances)
