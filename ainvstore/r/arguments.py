@@ -25,7 +25,7 @@ from ainvstore.tables.table import Batch
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, Computed, Vector
 
-_SEQUENCES = ("ids", "traits", "factors", "covariates")  # arguments that stay sequences even with one element
+_SEQUENCES = ("ids",)  # arguments that stay sequences even with one element
 _ROW_DIGITS = 10  # of the largest row number
 
 

@@ -49,6 +49,8 @@ _NOT_IN_DOTS = {
     "model",
     "random",
     "weights",
+    "permanent",
+    "start",
 }
 
 
@@ -86,4 +88,5 @@ def option_kinds() -> Result:
         "relate": _of_relate(of_files),
         "report": _of_keywords(ainvstore.report) | {"animal": "id"},
         "blup": _of_keywords(ainvstore.blup) | of_files,
+        "reml": _of_keywords(ainvstore.reml) | of_files,
     }

@@ -12,7 +12,7 @@ from ainvstore.api.view import Animals, View
 from ainvstore.catalogue import ADDITIVE, SINGLE_STEP
 from ainvstore.effects import making, products
 from ainvstore.errors import ResourceError, UsageError
-from ainvstore.options import Id, Method, TableSource
+from ainvstore.options import Id, Method
 from ainvstore.pedigree import labels, pruning, sexes
 from ainvstore.r.conversion import LARGEST_INTEGER
 from ainvstore.r.wire import Result
@@ -229,26 +229,6 @@ def _explain(ped: Animals, what: str, ids: Iterable[Id] = (), named: dict[str, A
     explain: Callable[..., ainvstore.Explanation] = getattr(ainvstore, f"explain_{what}")
     explanation = explain(ped, *ids, **(named or {}))
     return {"text": explanation.text, "table": explanation.table}
-
-
-def blup(source: Animals | TableSource, records: TableSource, parts: dict[str, Any], options: dict[str, Any]) -> Result:
-    result = ainvstore.blup(source, records, **parts, **options)
-
-    def tables(effects: dict[str, tuple[Array, Array]]) -> Result:
-        return {name: _dense(values, levels=levels) for name, (levels, values) in effects.items()}
-
-    reliabilities = None if result.reliabilities is None else _dense(result.reliabilities, levels=result._labels)
-    return {
-        "breeding_values": _dense(result.breeding_values, levels=result._labels),
-        "reliabilities": reliabilities,
-        "iterations": result.iterations,
-        "residual": result.residual,
-        "records": result.records,
-        "text": repr(result),
-        "traits": result.traits,
-        "fixed": tables(result.fixed),
-        "random": tables(result.random),
-    }
 
 
 #: These take a pedigree as `ped`, which is read with the options `reading`.

@@ -8,7 +8,7 @@ import ainvstore
 from ainvstore import notes
 from ainvstore.errors import AinvstoreError, UsageError
 from ainvstore.options import EffectOptions
-from ainvstore.r import diversity_operations, pedigree_operations, relating, store_operations, wire
+from ainvstore.r import diversity_operations, model_operations, pedigree_operations, relating, store_operations, wire
 from ainvstore.r.arguments import animals, convert
 from ainvstore.r.option_kinds import option_kinds
 from ainvstore.r.wire import Result
@@ -33,8 +33,8 @@ def _perform(request: dict[str, Any]) -> Result | None:
         )
     if operation == "own_inverse":  # of an effect that the user has made, which needs no pedigree
         return pedigree_operations.own_inverse(**arguments)
-    if operation == "blup":  # which reads the pedigree itself, so that `strict` covers the reading
-        return pedigree_operations.blup(**arguments)
+    if operation in model_operations.OPERATIONS:  # which read the pedigree themselves, so that `strict` covers that
+        return model_operations.OPERATIONS[operation](**arguments)
     if operation == "relate":
         return relating.relate(**arguments)
     if operation == "diversity":

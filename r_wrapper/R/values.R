@@ -24,6 +24,7 @@ rule_for <- function(kind) {
     path = rule(as_path, "one path"),
     id = rule(as_id, "one ID"),
     ids = rule(as_ids, "a vector of IDs"),
+    texts = rule(as_texts, "a vector of strings"),
     names = rule(as_ids, "a vector of names or numbers"),
     chosen = rule(as_chosen, "a vector of IDs"),
     ids_or_file = rule(as_ids_or_file, "a vector of IDs or a path"),
@@ -33,7 +34,8 @@ rule_for <- function(kind) {
     variance = rule(as_variance, "a number, a covariance matrix or a path"),
     variances = rule(as_variances, "a named list of variances"),
     effects = rule(as_effects, "names of effects, or results of customEffect()"),
-    formula = rule(as_formula, "a formula such as milk ~ herd + age"),
+    formulas = rule(as_formulas, "a formula such as milk ~ herd + age, or a list of them"),
+    weights = rule(as_weights, "the name of a column, or a number for each record"),
     frame = rule(as_frame, "a data frame"),
     table = rule(as_table_or_file, "a data frame or a path"),
     store = rule(as_store, "a store or its path"),
@@ -163,6 +165,11 @@ as_text <- function(x) {
   if ((is.character(x) || is.factor(x)) && length(x) == 1 && !is.na(x)) as.vector(unclass(as.character(x)))
 }
 
+as_texts <- function(x) {
+  x <- as_vector(x)
+  if ((is.character(x) || is.factor(x)) && !anyNA(x)) as.vector(as.character(x))
+}
+
 as_name <- function(x) {
   id <- as_id(x)
   if (!is.null(id)) id_text(id)
@@ -179,7 +186,13 @@ as_path <- function(x) {
 
 as_store <- function(x) as_path(if (inherits(x, "ainvstore_store")) x$path else x)
 
-as_formula <- function(x) if (inherits(x, "formula") && length(x) == 3) x
+as_formulas <- function(x) {
+  formulas <- if (is_bare_list(x)) unname(x) else list(x)
+  has_two_sides <- vapply(formulas, function(one) inherits(one, "formula") && length(one) == 3, NA)
+  if (length(formulas) && all(has_two_sides)) formulas
+}
+
+as_weights <- function(x) c(as_text(x), as_numbers(x))
 
 frame_as_columns <- function(frame) {
   columns <- lapply(frame, as_columns)

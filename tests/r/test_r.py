@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import psutil
 import pytest
 from conftest import ROOT
@@ -46,6 +47,12 @@ def environment(tmp_path_factory):
     }
 
 
+@pytest.fixture(scope="module")
+def installed(environment):
+    listing = ["Rscript", "-e", "cat(.packages(all.available = TRUE))"]
+    return subprocess.run(listing, env=environment, capture_output=True, text=True, check=True).stdout.split()
+
+
 @pytest.fixture
 def run(environment, tmp_path):
     def call(route, code, *arguments, status=0, **more):
@@ -64,6 +71,8 @@ def run(environment, tmp_path):
 @pytest.mark.parametrize("route", ROUTES)
 def test_the_testthat_suite(run, route, tmp_path):
     shutil.copytree(ROOT / "r_wrapper/tests/testthat", tmp_path / "testthat")
+    if route == "rpy2":
+        (tmp_path / "testthat/test-arguments.R").unlink()  # its calls stop short of either route
     code = 'testthat::test_dir("testthat", package = "ainvstore", load_package = "installed", reporter = "check")'
     done = run(route, code, AINVSTORE_KERNELS="compiled" if route == "rpy2" else "auto")
     assert re.search(r"FAIL 0 \| WARN 0 \| SKIP \d \| PASS \d\d", done.stdout)
@@ -83,16 +92,93 @@ def test_r_cmd_check_is_clean(environment, tmp_path):
     assert "Status: OK" in done.stdout, done.stdout
 
 
-@pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.parametrize("page", ["tutorial.md", "r.md"])
-def test_the_manual_prints_what_it_shows(run, page, route, tmp_path):
-    blocks = re.findall(r"```r\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
-    assert blocks
-    done = run(route, "\n".join(blocks), NUMBA_CACHE_DIR=str(tmp_path / "empty"), AINVSTORE_KERNELS="auto")
-    assert "compiling" not in done.stderr
-    printed = done.stdout
+def examples_of(pages):
+    """Return the R blocks of these pages. Each page starts without the variables of the last."""
+    blocks = []
+    for page in pages:
+        own = re.findall(r"```r\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
+        assert own, page
+        blocks += ["rm(list = ls())", *own]
+    return blocks
+
+
+def assert_prints_what_it_shows(printed, blocks):
     shown = re.findall(r"(?m)^#> ?(.*)", "\n".join(blocks))
     assert [line.rstrip() for line in printed.splitlines()] == [line.rstrip() for line in shown]
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_the_manual_prints_what_it_shows(run, route, tmp_path):
+    blocks = examples_of(["tutorial.md", "r.md"])
+    done = run(route, "\n".join(blocks), NUMBA_CACHE_DIR=str(tmp_path / "empty"), AINVSTORE_KERNELS="auto")
+    assert "compiling" not in done.stderr
+    assert_prints_what_it_shows(done.stdout, blocks)
+
+
+@pytest.fixture
+def flock(tmp_path):
+    """Save the files of the page on models."""
+    for name, text in re.findall(r"```csv (\S+)\n(.*?)```", (ROOT / "docs/models.md").read_text(), re.S):
+        (tmp_path / name).write_text(text)
+
+
+def test_the_pages_on_models_print_what_they_show(run, installed, flock, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    blocks = examples_of(["blup.md", "models.md", "reml.md"])
+    if "pedigreemm" not in installed:
+        blocks = [block for block in blocks if "library(pedigreemm)" not in block]
+    assert_prints_what_it_shows(run("worker", "\n".join(blocks)).stdout, blocks)
+
+
+#: Formulas, each with the size of the animal's matrix, and with that of each other term's.
+FORMULAS = [
+    ("weight ~ factor(farm) * sex + I(age^2) + (1 | farm/litter)", 1, {"farm": 1, "farm:litter": 1}),
+    ("log(weight) ~ sex/age + (1 | ped(id, dam)) + (1 | dam)", 2, {"dam": 1}),
+    ("weight ~ 0 + sex + legendre(age, 2) + (legendre(age, 1, -5, 120) | id)", 2, {}),
+    ("weight ~ (1 | ped(id + 0.5 * dam, farm * dam)) + (1 | sire_gamete(id))", 2, {"sire_gamete(id)": 1}),
+    ("weight ~ (log(age) || id) + (1 | AD(id)) + (0 + age | factor(farm))", 1, {"animal.1": 1, "AD": 1, "farm": 1}),
+    ("cbind(weight, sqrt(age)) ~ sex + (farm | permanent(dam))", 2, {"permanent(dam)": 4}),
+    ("weight ~ age + (1 | litter); age ~ sex", 2, {"litter": 1}),
+]
+PRINT_SOLUTIONS = """
+library(ainvstore)
+covariance <- function(size) diag(size) + 0.5
+print_solutions <- function(formulas, traits, animal, random) {
+  fit <- blup("flock.csv", formulas, read.csv("lambs.csv"), "id", covariance(animal), covariance(traits),
+              random = lapply(random, covariance), weights = farm, solver = "direct")
+  tables <- c(list(animal = fit$breeding_values), fit$fixed, fit$random)
+  for (effect in names(tables)) {
+    x <- tables[[effect]]
+    writeLines(paste(effect, rownames(x)[row(x)], colnames(x)[col(x)], x, sep = "\t"))
+  }
+}
+"""
+
+
+def test_a_formula_means_the_same_as_in_python(run, flock, tmp_path):
+    code, names, values = PRINT_SOLUTIONS, [], []
+    for model, animal, random in FORMULAS:
+        traits = 2 if "cbind" in model or ";" in model else 1
+        sizes = ", ".join(f'"{term}" = {size}' for term, size in random.items())
+        code += f"print_solutions(list({model.replace(';', ',')}), {traits}, {animal}, list({sizes}))\n"
+        fit = ainvstore.blup(
+            tmp_path / "flock.csv",
+            tmp_path / "lambs.csv",
+            model=model,
+            animal="id",
+            var_animal=np.eye(animal) + 0.5,
+            var_residual=np.eye(traits) + 0.5,
+            random={term: np.eye(size) + 0.5 for term, size in random.items()},
+            weights="farm",
+            solver="direct",
+        )
+        for effect, (levels, table) in {"animal": (fit.ids, fit.breeding_values), **fit.fixed, **fit.random}.items():
+            columns = fit.columns if effect == "animal" else fit.traits
+            names += [[effect, level, column] for column in columns for level in levels]
+            values += table.ravel("F").tolist()
+    rows = [line.split("\t") for line in run("worker", code).stdout.splitlines()]
+    assert [row[:3] for row in rows] == names
+    np.testing.assert_allclose([float(row[3]) for row in rows], values, rtol=1e-7, atol=1e-9)
 
 
 def test_a_script_gets_its_arguments_and_sets_the_status(run):
@@ -189,8 +275,8 @@ def test_labels_survive_a_c_locale(run):
 
 @pytest.mark.parametrize("peer", ["pedigreeTools", "pedigreemm"])
 @pytest.mark.parametrize("first", [True, False])
-def test_beside_a_peer_in_either_order(run, peer, first):
-    if run("worker", f'cat(nzchar(system.file(package = "{peer}")))').stdout != "TRUE":
+def test_beside_a_peer_in_either_order(run, installed, peer, first):
+    if peer not in installed:
         pytest.skip(f"{peer} is not installed")
     code = f"""
     for (package in {"rev" * first}(c("ainvstore", "{peer}"))) library(package, character.only = TRUE)
@@ -204,3 +290,20 @@ def test_beside_a_peer_in_either_order(run, peer, first):
       cat(tryCatch(f(unsorted), error = function(e) "refused"), "")
     """
     assert run("worker", code).stdout == "0.25 0 0 refused "
+
+
+@pytest.mark.parametrize("first", [True, False])
+def test_fixef_and_ranef_serve_every_package_in_either_order(run, installed, first):
+    peers = ", ".join(f'"{peer}"' for peer in ("nlme", "lme4", "pedigreemm") if peer in installed)
+    code = f"""
+    for (package in {"rev" * first}(c("ainvstore", {peers}))) library(package, character.only = TRUE)
+    records <- data.frame(id = rep(1:3, each = 2), y = c(1, 3, 5, 7, 9, 11))
+    ped <- ainvstore::pedigree(rep(NA, 3), rep(NA, 3), 1:3)
+    fits <- list(reml(ped, y ~ 1, records, "id"), lme(y ~ 1, records, ~ 1 | id))
+    if (exists("lmer")) fits <- c(fits, lmer(y ~ (1 | id), records))
+    if (exists("pedigreemm")) fits <- c(fits, pedigreemm(y ~ (1 | id), records, pedigree = list(id = ped)))
+    for (fit in fits) cat(round(c(fixef(fit), unlist(ranef(fit))[3], AIC(fit)), 2), "\\n")
+    """
+    lines = run("worker", code).stdout.splitlines()
+    assert len(lines) > 1
+    assert set(lines) == {"6 3.75 30.99 "}

@@ -55,14 +55,23 @@ test_that("integer64 is a number as a trait or covariate, and an ID as an animal
 
 test_that("a term that is not understood is refused by name", {
   terms <- c(
-    "(1 | herd)", "(age || herd)", "offset(age)", "poly(age, 2)", "Error(herd)", "s(age)", "vm(calf, A)", "absent", "y",
-    "calf", "I(1)", "as.list(age)", "as.complex(age)", "factor(herd):age"
+    "offset(age)", "poly(age, 2)", "Error(herd)", "s(age)", "vm(calf, A)", "absent", "I(1)", "as.list(age)",
+    "as.complex(age)", "legendre(age)", "legendre(age, order = 2)", "legendre(age, z)"
   )
   for (term in terms) {
     said <- paste("cannot fit the term", term)
     expect_error(fit(stats::reformulate(term, "y")), said, fixed = TRUE, class = "ainvstore_UsageError")
   }
-  expect_error(fit(y ~ age + age:(1 | herd)), "(1 | herd)", fixed = TRUE)
+  for (formula in c(y ~ age + age:(1 | herd), y ~ age + 1 | herd, y ~ age - (1 | herd))) {
+    expect_error(fit(formula), "brackets of its own", class = "ainvstore_UsageError")
+  }
+  for (formula in c(y ~ y, y ~ calf)) expect_error(fit(formula), "has two parts", class = "ainvstore_UsageError")
+  expect_error(fit(cbind(age = y) ~ age), "age: it stands for two different columns")
+  expect_error(fit(y ~ (1 | herd)), "the term herd has no variance; give it with `random =`", fixed = TRUE)
+  expect_error(fit(y ~ (1 | "herd")), "after a bar come the names of columns")
+  expect_error(fit(y ~ (1 | absent)), "cannot fit the term absent")
+  expect_error(fit(y ~ (1 | herd + age)), "is not understood")
+  expect_error(fit(y ~ (herd | calf), transform(records(), herd = factor(herd))), "herd: before a bar")
   expect_error(fit(y ~ 0 + age), "always has a mean")
   expect_error(fit(cbind(y, factor(herd)) ~ 1), "factor(herd) cannot be a factor", fixed = TRUE)
   logical_or <- y ~ I(age > 70 | herd == 1)

@@ -90,6 +90,5 @@ test_that("blup equals generalised least squares", {
   both <- blup(six(), cbind(y, sqrt(age)) ~ 1, gains, "calf", diag(2), diag(2), var_permanent = diag(2))
   expect_identical(colnames(both$random$permanent), c("y", "sqrt(age)"))
   expect_output(print(both), "converged")
-  expect_error(blup(six(), y ~ sex:age, gains, "calf", 2, 3), "sex:age")
   expect_error(blup(six(), sex ~ 1, gains, "calf", 2, 3), "row 1: 'm' in column sex")
 })

@@ -1,0 +1,94 @@
+"""What R can ask of mixed models. R sends its formulas as text, in which each variable is a column of the records."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+import ainvstore
+from ainvstore.api.evaluation import Evaluation
+from ainvstore.api.modelling import formula_list, term_list
+from ainvstore.api.sources import PedigreeSource
+from ainvstore.formula.describing import Request, describe
+from ainvstore.formula.description import Description, joined
+from ainvstore.options import TableSource
+from ainvstore.r.wire import Result
+from ainvstore.tables.given import name_list
+from ainvstore.workspace.vectors import Array
+
+#: The attributes of a fit that R gets as they are. A matrix goes as its cells, and `components` tells its shape.
+_OF_FIT = (
+    "variances", "standard_errors", "components", "heritabilities", "heritability_errors", "correlations",
+    "correlation_errors", "at_boundary", "log_likelihood", "log_likelihood_no_constant",
+)  # fmt: skip
+
+
+def _description(options: dict[str, Any]) -> Description:
+    """Take the options of either function. Those of `blup` name their terms by the keys of their variances."""
+    random = options.get("random")
+    request = Request(
+        formulas=formula_list(options["model"]),
+        animal=options["animal"],
+        permanent=options.get("permanent") or options.get("var_permanent") is not None,
+        effects=[*name_list(options.get("effects")), *(options.get("var_effects") or {})],
+        random=list(random) if isinstance(random, Mapping) else term_list(random),
+    )
+    description, _ = describe(request)
+    return description
+
+
+def _term_columns(options: dict[str, Any]) -> Result:
+    """Name the columns of the random terms, since R does not read the text of the option `random`."""
+    model = _description(options)
+    classes = [column for term in model.random for column in term.classes]
+    return {"columns": [*model.id_columns, *model.weight_columns, *classes]}
+
+
+def _terms(model: Description) -> Result:
+    """For each term but the animal's, say where in `random` each of its components is."""
+    return {
+        term.name: {
+            "components": model.components_of(term),
+            "effects": [joined(term.name, term.coefficients[c].label) for c, _ in term.components],
+            "traits": [trait + 1 for _, trait in term.components],
+        }
+        for term in model.random[1:]
+    }
+
+
+def _table(levels: Array, values: Array) -> Result:
+    return {"x": values, "dim": np.array(values.shape), "levels": levels}
+
+
+def _evaluation(result: Evaluation, options: dict[str, Any]) -> Result:
+    return {
+        "breeding_values": _table(result._labels, result.breeding_values),
+        "reliabilities": None if result.reliabilities is None else _table(result._labels, result.reliabilities),
+        "fixed": {name: _table(*own) for name, own in result.fixed.items()},
+        "random": {name: _table(*own) for name, own in result.random.items()},
+        "records": result.records,
+        "iterations": result.iterations,
+        "residual": result.residual,
+        "traits": result.traits,
+        "columns": result.columns,
+        "text": repr(result),
+        "terms": _terms(_description(options)),
+    }
+
+
+def _blup(source: PedigreeSource, records: TableSource, options: dict[str, Any]) -> Result:
+    return _evaluation(ainvstore.blup(source, records, **options), options)
+
+
+def _reml(source: PedigreeSource, records: TableSource, options: dict[str, Any]) -> Result:
+    fit = ainvstore.reml(source, records, **options)
+    return {
+        **_evaluation(fit, options),
+        **{name: getattr(fit, name) for name in _OF_FIT},
+        "rounds": {str(number): own for number, own in enumerate(fit.rounds)},
+        "observations": fit._observations,
+        "parameters": fit._parameters,
+    }
+
+
+OPERATIONS: dict[str, Callable[..., Result]] = {"blup": _blup, "reml": _reml, "term_columns": _term_columns}

@@ -1,0 +1,34 @@
+\name{fixef}
+\alias{fixef}
+\alias{ranef}
+\alias{fixef.ainvstore_evaluation}
+\alias{ranef.ainvstore_evaluation}
+\title{The Solutions of a Mixed Model}
+\description{
+  The fixed and the random effects of a result of \code{\link{blup}} or \code{\link{reml}}. The generics are those of
+  \pkg{nlme}, which \pkg{lme4} uses too, so the packages may be attached in any order.
+}
+\usage{
+\method{fixef}{ainvstore_evaluation}(object, ...)
+\method{ranef}{ainvstore_evaluation}(object, ...)
+}
+\arguments{
+  \item{object}{A result of \code{\link{blup}} or \code{\link{reml}}.}
+  \item{...}{Not used.}
+}
+\value{
+  \code{fixef} gives a named vector for one trait, and for several a matrix with a column for each. A name is the effect
+  and its level, as in \code{"sex m"}. These are not the contrasts of \code{lm}: the largest factor takes the mean, and
+  each other's first level is 0.
+
+  \code{ranef} gives a list with a data frame for each random term, the animal's first. It has a row for each level, and
+  a column for each row of the term's covariance matrix, such as \code{weight} and \code{weight:dam}. The solutions of
+  groups and metafounders are only in \code{object$random}.
+}
+\examples{
+ped <- pedigree(sire = c(NA, NA, 1, 1, 4, 5), dam = c(NA, NA, 2, NA, 3, 2), label = 1:6)
+gains <- data.frame(calf = 3:6, sex = c("m", "f", "f", "m"), pen = c(1, 1, 2, 2), gain = c(4.5, 2.9, 3.9, 3.5))
+fit <- blup(ped, gain ~ sex + (1 | pen), gains, "calf", 20, 40, random = c(pen = 5))
+fixef(fit)
+ranef(fit)
+}
