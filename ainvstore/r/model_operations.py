@@ -49,7 +49,7 @@ def _terms(model: Description) -> Result:
     return {
         term.name: {
             "components": model.components_of(term),
-            "effects": [joined(term.name, term.coefficients[c].label) for c, _ in term.components],
+            "effects": [joined(term.reported_as, term.coefficients[c].label) for c, _ in term.components],
             "traits": [trait + 1 for _, trait in term.components],
         }
         for term in model.random[1:]

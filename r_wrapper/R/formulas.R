@@ -134,7 +134,7 @@ fixed_texts <- function(formula, data, scope) {
     x <- variables[[k]]
     label <- rownames(uses)[k]
     is_polynomial <- is_our_legendre(x, scope)
-    texts[k] <- if (is_polynomial) legendre_text(x, scope) else variable_text(x, scope, variable_column, label)
+    texts[k] <- if (is_polynomial) legendre_text(x, scope) else variable_text(x, scope, fixed_column, label)
   }
   c(intercept, apply(uses > 0, 2, function(is_used) paste(texts[is_used], collapse = ":")))
 }

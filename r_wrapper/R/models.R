@@ -37,8 +37,11 @@ add_columns_of_random <- function(records, options, data) {
 
 # Python tells how it has taken a column that may be meant otherwise. Of factor(dose) or I(age^2) there is no doubt.
 without_notes_on_kinds <- function(reply, labels) {
-  notes <- c(sprintf("%s is a covariate, since", labels), sprintf("the data frame: %s is a factor, being", labels))
-  is_kept <- !vapply(reply$said, function(text) any(startsWith(text, notes)), NA)
+  phrases <- c(sprintf("factor(%s)", labels), sprintf(" %s is a factor, being text", labels))
+  is_doubt <- function(text) {
+    grepl("since (it|they) holds? numbers|being text", text) && any(vapply(phrases, grepl, NA, text, fixed = TRUE))
+  }
+  is_kept <- !vapply(reply$said, is_doubt, NA)
   reply$said <- reply$said[is_kept]
   reply$levels <- reply$levels[is_kept]
   reply

@@ -47,6 +47,14 @@ variable_column <- function(x, label, rows) {
   numbers
 }
 
+# Python would take Inf for text, and so ask whether the column is a factor.
+fixed_column <- function(x, label, rows) {
+  column <- variable_column(x, label, rows)
+  infinite <- which(is.infinite(column))
+  if (length(infinite)) fail(sprintf("the data frame, row %d: %s is not finite", infinite[1], label), "DataError")
+  column
+}
+
 # Python would read a factor's labels as numbers. It reads TRUE as 1.
 regressor_column <- function(x, label, rows) {
   column <- variable_column(x, label, rows)

@@ -138,8 +138,9 @@ test_that("the fixed part keeps what only R has", {
   expect_identical(named(y ~ legendre(age, degree, 0, 1)), c("mean", "legendre1(age)", "legendre2(age)"))
   legendre <- function(x, k) x^k
   expect_equal(values_of(y ~ legendre(age, 2)), values_of(y ~ I(age^2)))
-  expect_message(values_of(y ~ pen), "write factor(pen)", fixed = TRUE)
-  expect_silent(values_of(y ~ I(pen^2) + factor(sire / 2), lambs[1:48, ]))
+  expect_warning(values_of(y ~ pen), "write factor(pen)", fixed = TRUE)
+  expect_error(values_of(y ~ log(abs(id - 18))), "row 2: log.* is not finite", class = "ainvstore_DataError")
+  expect_silent(values_of(y ~ I(pen^2) + I(pen):I(dam) + factor(sire / 2), lambs[1:48, ]))
 })
 
 test_that("the type of a column says whether it is a factor, however many its rows", {
