@@ -70,10 +70,16 @@ def _first_point(likelihood: Likelihood, theta: Array, deviations: Array) -> tup
 
 def _at_boundary(faces: list[Face]) -> list[str]:
     names = [face.unknown.name for face in faces if face.lower.shape[1] < face.unknown.rank]
-    if names:
+    if terms := [name for name in names if name != RESIDUAL]:
         notes.warn(
-            f"the estimate for {', '.join(names)} lies on the boundary: a variance is 0, or a matrix is singular, as "
+            f"the estimate for {', '.join(terms)} lies on the boundary: a variance is 0, or a matrix is singular, as "
             "with a correlation of 1 or -1. The standard errors take that for known."
+        )
+    if RESIDUAL in names:
+        notes.warn(
+            f"the estimate for {RESIDUAL} lies on the boundary: a trait, or a combination of traits, has only a "
+            "millionth of its phenotypic variance left, which is the least allowed. The standard errors take that for "
+            "known. If a term's variance is truly that much larger, the other estimates are off: fit it as fixed."
         )
     return names
 

@@ -15,7 +15,7 @@ from ainvstore.mme.model import Model
 from ainvstore.mme.terms import Term
 from ainvstore.workspace.vectors import Array
 
-_NO_ERROR = 1e-7  # of a figure between −1 and 1, which the boundary then fixes
+_NO_ERROR = 1e-5  # of a figure between −1 and 1, which the boundary then fixes
 
 
 class Estimate(NamedTuple):

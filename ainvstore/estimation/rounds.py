@@ -19,7 +19,10 @@ _NEAR = 1.0  # standard errors; over a longer step the curvature changes
 _SAFE_COSINE = 0.01  # between a step and the change of the gradient that was missed
 _SHORTER = 4  # the reach after a step that failed, in parts of that step
 _MOST_TRIES = 12
-_ROUNDING = 1e-11  # of the log-likelihood, for each observation
+# Rounding, before it is magnified.
+_OF_LIKELIHOOD = 1e-13  # for each observation
+_OF_STEP = 1e-10  # in standard errors
+_USUAL_LOSS = 100.0
 
 
 class Round(NamedTuple):
@@ -80,17 +83,24 @@ class _Search:
         self.gradient = plain.gradient
         return plain._replace(curvature=information + self.correction)
 
+    def _digits_lost(self, theta: Array) -> float:
+        """Return the factor by which a small residual variance magnifies the rounding of the equations."""
+        *_, residual = self.likelihood.parameters.standard(theta)
+        return max(1 / float(np.linalg.eigvalsh(residual)[0]), _USUAL_LOSS)
+
     def next_point(self, model: Quadratic) -> Point | None:
         """Try ever shorter steps, until the likelihood does not fall. Return None if there is no slope to follow."""
         last = self.rounds[-1]
+        lowest = last.log_likelihood - _OF_LIKELIHOOD * self.likelihood.observations * self._digits_lost(last.theta)
+        tolerance = max(self.tolerance, _OF_STEP * self._digits_lost(last.theta))
         for _ in range(_MOST_TRIES):
             theta = best_step(self.likelihood.parameters, last.theta, model, self.reach)
             length = model.length(theta - last.theta)
-            if length * (1 + (length / self.reach) ** 2) <= self.tolerance:  # as it would be without the reach
+            if length * (1 + (length / self.reach) ** 2) <= tolerance:  # as it would be without the reach
                 return None
             with suppress(ConvergenceError):  # the equations are singular there
                 point = Point(self.likelihood, theta)
-                if point.log_likelihood >= last.log_likelihood - _ROUNDING * self.likelihood.observations:
+                if point.log_likelihood >= lowest:
                     self.reach *= 2
                     return point
                 del point  # its factor, before the next is made

@@ -181,8 +181,8 @@ class TermMaker:
         name, coded, space = term.effect, self.population.coded, self.population.space
         if name in (ADDITIVE, "A"):
             raise UsageError(
-                f"{option('var_effects')} is for further effects; give this variance as {option('var_animal')}. "
-                "In a formula, ped() has the additive relationships."
+                f"{name} is no further effect, but the animal's own, which is always in the model; blup takes its "
+                f"variance as {option('var_animal')}. In a formula, ped() has the additive relationships."
             )
         if self.store is None:
             raise UsageError(

@@ -94,15 +94,18 @@ def read_covariance(given: Variance, rows: list[str], what: str) -> Array:
 
 def root_of(matrix: Array, rows: list[str], what: str) -> Array:
     """Return the root of a random term's covariance matrix, which may be singular but not 0."""
+    if not np.any(np.diag(matrix) > 0):
+        advice = "" if matrix.any() or what == option_name("var_animal") else "; without one, leave the term out"
+        raise DataError(f"{what} is not positive definite: a variance must be above 0{advice}")
     scales = np.sqrt(np.abs(np.diag(matrix)))
     scales[scales == 0] = 1.0
     values, vectors = np.linalg.eigh(matrix / np.outer(scales, scales))
     is_kept = values > _NO_VARIANCE
-    if values.min() < -_NO_VARIANCE or not is_kept.any():
+    if values.min() < -_NO_VARIANCE:
         try:
             cholesky(matrix, rows, what)
         except DataError as error:
-            is_rounded = is_kept.any() and what == option_name("var_animal") and values.min() > -_ROUNDED
+            is_rounded = what == option_name("var_animal") and values.min() > -_ROUNDED
             advice = f". If it is of reduced rank and was rounded, pass {option('rank')}." if is_rounded else ""
             raise DataError(f"{error}{advice}") from None
     if not is_kept.all():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ainvstore.workspace.vectors import Array
 
@@ -51,7 +51,7 @@ class Weights:
     def of(cls, observed: Observed, residual: Array) -> "Weights":
         blocks = np.zeros((len(observed.patterns), *residual.shape))
         for block, pattern in zip(blocks, observed.patterns, strict=True):
-            block[np.ix_(pattern, pattern)] = linalg.inv(residual[np.ix_(pattern, pattern)], check_finite=False)
+            block[np.ix_(pattern, pattern)] = np.linalg.inv(residual[np.ix_(pattern, pattern)])
         return cls(observed, blocks)
 
     @cached_property

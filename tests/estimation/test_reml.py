@@ -20,15 +20,15 @@ def matrices(fit):
     return [np.atleast_2d(matrix) for matrix in fit.variances.values()]
 
 
-def assert_is_the_maximum(fit, dense, confined=()):
+def assert_is_the_maximum(fit, dense, confined=(), flat=1e-3):
     """The slope is 0 in every direction that has variance, and falls in the others (Karush, Kuhn and Tucker)."""
     estimates = matrices(fit)
     assert fit.log_likelihood_no_constant == pytest.approx(dense.log_likelihood(estimates), abs=1e-6)
     for name, matrix, slopes in zip(fit.variances, estimates, dense.slopes(estimates), strict=True):
         assert np.linalg.eigvalsh(matrix).min() > -1e-12 * np.abs(matrix).max(initial=1e-300)
-        assert np.abs(slopes @ matrix).max() < 1e-3, name
-        assert name in confined or np.linalg.eigvalsh(slopes).max() < 1e-3, name
-    assert np.all(np.diff([own["log_likelihood"] for own in fit.rounds]) > -1e-8)
+        assert np.abs(slopes @ matrix).max() < flat, name
+        assert name in confined or np.linalg.eigvalsh(slopes).max() < flat, name
+    assert np.all(np.diff([own["log_likelihood"] for own in fit.rounds]) > -1e-6)
     if not fit.at_boundary and not confined:
         errors = np.concatenate(
             [np.atleast_2d(own)[np.tril_indices(len(np.atleast_2d(own)))] for own in fit.standard_errors.values()]
@@ -104,6 +104,17 @@ def test_a_residual_variance_at_its_floor():
     exact = dense.y @ dense.projection([np.eye(1), np.zeros((1, 1))]) @ dense.y / 59
     assert fit.variances["animal"] == pytest.approx(exact, rel=1e-4)
     assert fit.heritabilities["y"] == pytest.approx(1, abs=1e-4)
+
+
+def test_a_residual_matrix_that_is_singular():
+    herd = Herd(1, animals=50)
+    records = pd.DataFrame({"id": herd.pedigree["id"], "y1": herd.rng.normal(size=50)})
+    records["y2"] = records.y1 + 0.2 * herd.a @ herd.rng.normal(size=50)
+    with pytest.warns(AinvstoreWarning, match="lies on the boundary"):
+        fit = ainvstore.reml(herd.pedigree, records, animal="id", traits="y1,y2")
+    assert "residual" in fit.at_boundary
+    dense = Dense(records[["y1", "y2"]].to_numpy(), [np.ones((50, 1))] * 2, [for_all(2, herd.a, np.eye(50))])
+    assert_is_the_maximum(fit, dense, flat=0.01)  # the floor times the steep slope towards it
 
 
 @any_boundary
@@ -191,7 +202,7 @@ def test_neither_units_nor_origins_nor_the_start_matter():
     back = 1e6 * np.array([[1, 2000], [0, 100]])
     assert np.allclose(back @ other.variances["animal"] @ back.T, fit.variances["animal"], rtol=1e-5)
     assert other.heritabilities["y1"] == pytest.approx(fit.heritabilities["y1"], rel=1e-6)
-    for start in ({"animal": np.zeros((2, 2)), "residual": 1e4}, {"animal": 1e3 * np.eye(2), "residual": 1e-3}):
+    for start in ({"animal": np.zeros((2, 2)), "residual": 1e3}, {"animal": 1e3 * np.eye(2), "residual": 1e-3}):
         again = ainvstore.reml(herd.pedigree, herd.records, start=start, **model)
         assert np.allclose(again.variances["animal"], fit.variances["animal"], atol=1e-4)
 
@@ -204,6 +215,10 @@ def test_neither_units_nor_origins_nor_the_start_matter():
         ("y1 ~ herd + (1 | herd)", "variance of herd cannot be told apart from the fixed effects"),
         ("cbind(y1, y2) ~ (1 | permanent(id))", r"of permanent \(y1\), permanent \(y1, y2\), .* cannot be told apart"),
         ("y1 ~ (constant | id)", "variances within the term animal cannot be told apart"),
+        (
+            "cbind(y1, y3, y2, I(y1 - 2 * y2)) ~ 1",
+            r"of the traits y1, y2, I\(y1 - 2 \* y2\), one follows from the rest",
+        ),
         ("constant ~ herd", "the fixed effects explain all of constant"),
     ],
 )
@@ -227,6 +242,16 @@ def simulated():
     return herd
 
 
+def test_a_tiny_weight_switches_a_record_off(simulated):
+    model, records = {"animal": "id", "traits": "y1"}, simulated.records.assign(weight=1.0)
+    records.loc[0, ["y1", "weight"]] = 500, 1e-14
+    found = ainvstore.reml(simulated.pedigree, records, weights="weight", **model)
+    # Its residual is too small for its weight, which lowers that variance a little.
+    assert found.variances == pytest.approx(
+        ainvstore.reml(simulated.pedigree, records[1:], **model).variances, rel=0.01
+    )
+
+
 def test_bad_arguments(simulated):
     model = {"animal": "id", "traits": "y1"}
     with pytest.raises(ConvergenceError, match=r"no convergence after 1 round: .* animal=\d"):
@@ -235,6 +260,8 @@ def test_bad_arguments(simulated):
         ainvstore.reml(simulated.pedigree, simulated.records, start={"pen": 1}, **model)
     with pytest.raises(DataError, match="start animal is not positive definite"):
         ainvstore.reml(simulated.pedigree, simulated.records, start={"animal": -1}, **model)
+    with pytest.raises(DataError, match="start residual is over 10,000 times the phenotypic variance"):
+        ainvstore.reml(simulated.pedigree, simulated.records, start={"residual": 1e20}, **model)
     with pytest.raises(UsageError, match="rank must be from 1 to"):
         ainvstore.reml(simulated.pedigree, simulated.records, rank=2, **model)
 
