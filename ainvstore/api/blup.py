@@ -20,6 +20,7 @@ from ainvstore.mme.transformations import Transformation
 from ainvstore.mme.variances import Variance
 from ainvstore.options import FileOptions, Names, Size, TableSource
 from ainvstore.outputs.guard import inputs
+from ainvstore.paths import PathName
 from ainvstore.spelling import option_name
 from ainvstore.tables.given import name_list
 
@@ -53,6 +54,7 @@ def blup(
     max_iterations: int = 10_000,
     decimal: Literal[".", ","] | None = None,
     memory: Size | None = None,
+    scratch: PathName | None = None,
     threads: int | None = None,
     progress: bool = False,
     strict: bool = False,
@@ -133,7 +135,11 @@ def blup(
     decimal : {".", ","}, optional
         The records' decimal mark. It is needed only where a column such as 1,234 could be grouping thousands.
     memory : str or float, optional
-        The memory budget, in bytes or as text such as "2GB"; by default half of the memory there is.
+        The memory budget, in bytes or as text such as "2GB"; by default half of the memory there is. With the solver
+        "pcg", a model that does not fit is solved from disk, and gives the same solutions. The result's long arrays are
+        then mapped files, which hold their disk space until they are deleted.
+    scratch : path, optional
+        The folder for those temporary files; by default the system's.
     threads : int, optional
         The number of threads; by default one for each core.
     progress : bool, default False
@@ -159,7 +165,7 @@ def blup(
     StoreError
         If the store cannot be read.
     ResourceError
-        If the model, or the factor of its equations, exceeds `memory`.
+        If what must stay in memory, such as the factor of the equations, exceeds `memory`.
     ConvergenceError
         If `tolerance` is not reached within `max_iterations`, or the direct solver finds the equations singular.
 
@@ -214,7 +220,7 @@ def blup(
         variances = variances_of(description, given, var_residual, rank)
         of_pedigree = [variances.roots[term.name] for term in description.random if term.relation is Relation.PEDIGREE]
         setup = replace(setup, has_reduced_rank=any(root.shape[1] < len(root) for root in of_pedigree))
-        with opened(store, source, description, setup, progress) as (view, sources):
+        with opened(store, source, description, setup, progress, scratch) as (view, sources):
             prepared, factorise = prepare(sources, setup)
             solving = Solving(solver, transformation, tolerance, max_iterations)
             results = evaluate(prepared, view, variances, setup, solving, factorise)

@@ -10,11 +10,13 @@ from ainvstore import notes
 from ainvstore.api.arguments import converting
 from ainvstore.api.view import View, frozen
 from ainvstore.mme.results import Results
+from ainvstore.mme.storage import blocks
 from ainvstore.outputs.guard import CSV, Output, Protected, guard
 from ainvstore.outputs.writing import output
 from ainvstore.paths import PathName
 from ainvstore.pedigree import labels
 from ainvstore.wording import aligned, count
+from ainvstore.workspace.budget import Budget
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array, spans
 
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 _SHARED_LINES = 100  # of a repr, which the fixed effects share equally
 _OWN_LINES = 25  # that each has besides
 _ROWS_AT_ONCE = 1 << 16  # that are turned into text
+_CELL_BYTES = 24  # of a number as text
 
 
 class Evaluation:
@@ -85,16 +88,24 @@ class Evaluation:
     _single_step = False
     _columns: tuple[str, ...] | None = None
     _canonical = _triangular = False
+    #: The memory and the threads that writing may use.
+    _budget: tuple[int | None, int | None] = (None, None)
 
     def __init__(self, view: View, results: Results, read: tuple[Protected, ...]) -> None:
-        structure = view.coded.structure
+        structure, storage = view.coded.structure, results.storage
 
         def listed(values: Array, of_clones: Array | None = None) -> Array:
             """Put rows in the user's order, without groups, and with clones last."""
             first = structure.first_animal
-            shown = values[first:] if view.places is None else values[view.places[first:]]
             copies = values[structure.clone_rows] if of_clones is None else of_clones
-            return np.concatenate([shown, copies]) if len(copies) else shown
+            if view.places is None and not len(copies):
+                return values[first:]
+            size = len(values) - first
+            out = storage.zeros((size + len(copies), *values.shape[1:]), np.result_type(values, copies))
+            for rows in blocks(size):
+                out[rows] = values[first:][rows] if view.places is None else values[view.places[first:][rows]]
+            out[size:] = copies
+            return out
 
         self.traits = tuple(results.traits)
         self._columns = tuple(results.effects.columns)
@@ -106,11 +117,12 @@ class Evaluation:
         self.records = results.records
         self.iterations = results.iterations
         self.residual = results.residual
-        self._labels = listed(view.coded["id"][:], structure.clone_ids)
+        self._labels = listed(storage.loaded(view.coded["id"]), structure.clone_ids)
         self._canonical = results.transformation == "canonical"
         self._triangular = results.transformation == "triangular"
         self._single_step = results.single_step
         self._read = read
+        self._budget = view.space.budget.total, view.space.budget.threads
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -227,8 +239,9 @@ class Evaluation:
             return csv.join([column[low:high] for column in columns])
 
         out.write(csv.header(names))
-        with Workspace() as space:
-            space.run("", lines, spans(len(self._labels), _ROWS_AT_ONCE), out.write)
+        with Workspace(Budget.of(*self._budget)) as space:
+            rows = min(space.rows(self._labels.itemsize + _CELL_BYTES * len(columns)), _ROWS_AT_ONCE)
+            space.run("", lines, spans(len(self._labels), rows), out.write)
 
     def _write_solutions(self, out: IO[bytes], csv: "Lines") -> None:
         fixed = [(name, (labels.encode(levels), values)) for name, (levels, values) in self.fixed.items()]

@@ -12,13 +12,15 @@ from ainvstore.errors import UsageError
 from ainvstore.formula.description import Description
 from ainvstore.mme.preparing import Inputs, Setup
 from ainvstore.mme.records import RecordSource
+from ainvstore.mme.storage import Storage
 from ainvstore.mme.terms import EffectStore
 from ainvstore.options import Names
+from ainvstore.paths import PathName
 from ainvstore.reading.option_checks import refuse_unknown
 from ainvstore.spelling import option_name
 from ainvstore.tables.given import name_list
 from ainvstore.workspace.progress import Progress
-from ainvstore.workspace.space import Workspace
+from ainvstore.workspace.space import Workspace, scratch_folder
 
 _TERM = re.compile(r"(?:`[^`]*`|\((?:[^()]|\([^()]*\))*\)|[^,])+")
 
@@ -51,11 +53,17 @@ def check_shared(records: RecordSource, setup: Setup, tolerance: float) -> None:
 
 @contextmanager
 def opened(
-    store: PedigreeSource, records: RecordSource, model: Description, setup: Setup, progress: bool
+    store: PedigreeSource,
+    records: RecordSource,
+    model: Description,
+    setup: Setup,
+    progress: bool,
+    scratch: PathName | None = None,
 ) -> Iterator[tuple[View, Inputs]]:
-    budget = setup.budget()
+    budget, folder = setup.budget(), scratch_folder(scratch)
     source = animals(store)
     effects = EffectStore(source._open, source._lower) if isinstance(source, Store) else None
     with source._view() as view, Workspace(budget, progress=Progress(progress)) as space:
         view.space = space
-        yield view, Inputs(view, effects, records, model)
+        with Storage(space, folder) as storage:
+            yield view, Inputs(view, effects, records, model, storage)

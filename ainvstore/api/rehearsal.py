@@ -141,6 +141,11 @@ def large_jobs() -> Iterator[object]:
     herd = _population(generations=6, size=500, sires=20)
     model: dict[str, Any] = {"animal": "id", "traits": "y", "var_animal": 1, "var_residual": 2}
     yield ainvstore.blup(herd, {"id": herd["id"], "y": np.sin(herd["id"])}, reliability=True, **model).reliabilities
+    grouped = ainvstore.read_pedigree(
+        herd | {"sire": np.where(herd["sire"] > 0, herd["sire"], 9001 + herd["id"] % 2)}, groups=["9001", "9002"]
+    )
+    ids = np.resize(herd["id"], 70_000)  # more than one block of records
+    yield ainvstore.blup(grouped, {"id": ids, "y": np.sin(ids)}, tolerance=0.1, **model).breeding_values
 
 
 def all_jobs(folder: Path) -> Iterator[object]:

@@ -131,6 +131,7 @@ def _guard(store: str, read: list[str | None], output: str | None, solutions: st
 @click.option("--tolerance", type=float, default=1e-10, help="Of the relative residual.  [default: 1e-10]")
 @click.option("--max-iterations", type=click.IntRange(1), default=10_000, help="[default: 10000]")
 @_files
+@options.scratch
 def blup(
     store: str, records: str, output: str, solutions: str | None, spreadsheet_safe: bool, strict: bool, **chosen: Any
 ) -> None:

@@ -70,11 +70,11 @@ def _weights_in_a_record(model: Model, term: Term, trait: int) -> Array:
     Willham's (1972) σ²a + σ²m + σam for a maternal effect.
     """
     rows = [k for k, (_, own) in enumerate(term.description.components) if own == trait]
-    incidences = [term.incidences[term.description.components[k][0]] for k in rows]
+    incidences = [term.incidences[term.description.components[k][0]].whole() for k in rows]
     is_whole = np.all([model.observed.seen[trait], *(np.diff(own.indptr) > 0 for own in incidences)], axis=0)
     related = sparse.eye_array(term.relationship.size, format="csr")
     if term.description.relation is Relation.PEDIGREE:
-        b = model.additive.b.matrix(len(model.additive))
+        b = model.additive.b.whole()
         related = related + b + b.T
     weights = np.zeros((len(term.description.components),) * 2)
     for i, first in zip(rows, incidences, strict=True):

@@ -19,6 +19,7 @@ from scipy import sparse
 from ainvstore.estimation.parameters import Parameters
 from ainvstore.mme.equations import ANIMAL_BLOCK, Equations
 from ainvstore.mme.factorising import Factoriser
+from ainvstore.mme.matrices import LongMatrix
 from ainvstore.mme.model import Model
 from ainvstore.mme.weights import Weights
 from ainvstore.workspace.vectors import Array
@@ -34,7 +35,7 @@ def _every_cell(equations: Equations) -> sparse.csr_array:
     blocks = [
         replace(
             block,
-            incidences=[abs(incidence) for incidence in block.incidences],
+            incidences=[LongMatrix.of(abs(incidence.whole()), block.storage) for incidence in block.incidences],
             loadings=block.loadings if block.relationship is None else np.ones_like(block.loadings),
         )
         for block in equations.blocks

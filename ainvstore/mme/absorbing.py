@@ -42,9 +42,10 @@ class AbsorbingWeights(Weights):
         terms: Array = self.inner @ (self.outer.T @ residuals.ravel())
         return terms.reshape(self.shape)
 
-    def times(self, values: Array) -> Array:
-        out = super().times(values)
-        out -= (self.outer @ self.mendelian(values).ravel()).reshape(values.shape)
+    def times(self, values: Array, out: Array | None = None) -> Array:
+        absorbed = self.outer @ self.mendelian(values).ravel()
+        out = super().times(values, out)
+        out -= absorbed.reshape(values.shape)
         return out
 
     def between(self, design: sparse.csr_array) -> sparse.csr_array:

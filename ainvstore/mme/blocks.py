@@ -5,22 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ainvstore.mme.blockwise import clear, mix
+from ainvstore.mme.matrices import LongMatrix
 from ainvstore.mme.relationships import Relationship
+from ainvstore.mme.storage import Storage, blocks
 from ainvstore.workspace.vectors import Array
 
 
-def combined(weights: Array, rows: Array) -> Array:
-    """Return weights @ rows. Most often that is just one of the rows, which is not copied."""
-    used = np.flatnonzero(weights)
-    total: Array = rows[used[0]] if len(used) == 1 and weights[used[0]] == 1 else weights @ rows
-    return total
-
-
-def overlaps(incidences: list[sparse.csr_array]) -> Array:
+def overlaps(incidences: list[LongMatrix]) -> Array:
     """Return for each two incidences the mean of zᵀz′, where z and z′ are a record's rows of them."""
-    sums = [[first.multiply(second).sum() for second in incidences] for first in incidences]
-    means: Array = np.array(sums) / incidences[0].shape[0]
-    return means
+    sums = np.zeros((len(incidences), len(incidences)))
+    for rows in blocks(len(incidences[0]), len(incidences)):
+        parts = [incidence.part(rows) for incidence in incidences]
+        sums += [[first.multiply(second).sum() for second in parts] for first in parts]
+    return sums / len(incidences[0])
 
 
 @dataclass
@@ -31,7 +29,7 @@ class Block:
     records. Usually each component is one coefficient of one trait. A covariance of reduced rank has fewer.
     """
 
-    incidences: list[sparse.csr_array]
+    incidences: list[LongMatrix]
     loadings: Array  # (coefficients, traits, components)
     #: Flags over the first levels of each component; the others of those are held at 0.
     free: Array
@@ -41,7 +39,11 @@ class Block:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.loadings.shape[2], self.incidences[0].shape[1]
+        return self.loadings.shape[2], self.incidences[0].width
+
+    @property
+    def storage(self) -> Storage:
+        return self.incidences[0].storage
 
     @property
     def is_by_trait(self) -> bool:
@@ -57,25 +59,22 @@ class Block:
 
     def add_fitted(self, x: Array, out: Array) -> None:
         """Add the effects on the records to `out`."""
-        for incidence, loadings in zip(self.incidences, self.loadings, strict=True):
-            for weights, row in zip(loadings, out, strict=True):
-                if weights.any():
-                    row += incidence @ combined(weights, x)
+        for c, trait, k in zip(*self.loadings.nonzero(), strict=True):
+            self.incidences[c].add_product(x[k], out[trait], self.loadings[c, trait, k])
 
     def add_sums(self, values: Array, out: Array) -> None:
         """Do the transpose of `add_fitted`: add the records' values to the unknowns that they have."""
-        for incidence, loadings in zip(self.incidences, self.loadings, strict=True):
-            for weights, row in zip(loadings, values, strict=True):
-                if weights.any():
-                    sums = incidence.T @ row
-                    for component in np.flatnonzero(weights):
-                        out[component] += sums if weights[component] == 1 else weights[component] * sums
+        for c, trait, k in zip(*self.loadings.nonzero(), strict=True):
+            self.incidences[c].transposed.add_product(values[trait], out[k], self.loadings[c, trait, k])
 
-    def add_prior(self, x: Array, out: Array) -> None:
-        """Add (precision ⊗ K⁻¹) x to `out`."""
-        if self.relationship is not None:
-            for weights, row in zip(self.precision, out, strict=True):
-                self.relationship.add_product(combined(weights, x), row)
+    def set_prior(self, x: Array, out: Array) -> None:
+        """Set `out` to (precision ⊗ K⁻¹) x."""
+        if self.relationship is None:
+            clear(out, self.storage)
+            return
+        for row, product in zip(x, out, strict=True):
+            self.relationship.set_product(row, product)
+        mix(self.precision, out, out, self.storage)
 
     def prior(self) -> sparse.csr_array:
         components, levels = self.shape

@@ -1,21 +1,23 @@
-"""Finding the fixed columns and the groups that earlier ones explain, for the records of one trait."""
+"""Finding the fixed columns that earlier ones explain, for the records of one trait."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
-from ainvstore.effects import products
-from ainvstore.effects.factors import Factors
-from ainvstore.workspace.space import Workspace
+from ainvstore.mme.blockwise import dot
+from ainvstore.mme.incidence import indicators, of_codes
+from ainvstore.mme.matrices import LongMatrix
+from ainvstore.mme.records import Classes
+from ainvstore.mme.storage import Storage, blocks
 from ainvstore.workspace.vectors import Array, spans
 
-_CONFOUNDED = 1e-9  # of a level's or group's sum of squares
-_ROUNDING = 1e-14  # of a number that was written with 15 digits and read again
+CONFOUNDED = 1e-9  # of a level's or group's sum of squares
+ROUNDING = 1e-14  # of a number that was written with 15 digits and read again
 _EXACT_BELOW = 1e15  # whole numbers of up to 15 digits
 _DOUBTFUL = 1e-7  # of a covariate's spread; so little may be the rounding of single precision, or of a formula
 _PANEL = 64  # rows of a Cholesky factor that are updated by one matrix product
-_SHIFTED = 1e-6  # breeding values that move apart by less than this share of the groups' move have moved together
 
 
 def skipping_cholesky(gram: Array, least: Array) -> Array:
@@ -39,32 +41,66 @@ def skipping_cholesky(gram: Array, least: Array) -> Array:
 class Levels:
     """The largest factor, and the tested levels of the others, as a least-squares fit that can be taken out."""
 
-    def __init__(self, largest: sparse.csr_array, others: sparse.csr_array) -> None:
-        self.largest = largest
-        #: A record's share in the mean of each level of the largest factor.
-        self.share = 1 / np.maximum(largest.sum(axis=0), 1)
-        # The cross-products of the other levels, with the largest factor absorbed.
-        cross = largest.T @ others
-        gram = (others.T @ others).toarray()
-        sizes = gram.diagonal().copy()
-        gram -= (cross.T @ sparse.diags_array(self.share) @ cross).toarray()
-        #: Flags the columns of `others` that are not confounded.
-        self.kept = skipping_cholesky(gram, _CONFOUNDED * sizes)
-        self.others = others[:, self.kept]
+    def __init__(self, largest: Classes, others: list[Classes], storage: Storage) -> None:
+        self._largest, self._others, self.storage = largest, others, storage
+        self.records, self.size = len(largest.codes), len(largest.levels)
+        gram, sizes = self._absorbed_gram() if others else (np.empty((0, 0)), np.empty(0))
+        #: Flags the tested levels that are not confounded. Each factor's run from its last level to its second.
+        self.kept = skipping_cholesky(gram, CONFOUNDED * sizes)
         self.cholesky = gram[np.ix_(self.kept, self.kept)]
 
+    @cached_property
+    def largest(self) -> LongMatrix:
+        return of_codes(self._largest.codes, self.size, self.storage)
+
+    @cached_property
+    def others(self) -> LongMatrix:
+        parts = (self._tested(rows)[:, self.kept] for rows in blocks(self.records, len(self._others)))
+        return LongMatrix.stacked(parts, (self.records, len(self.cholesky)), self.storage)
+
+    @cached_property
+    def share(self) -> Array:
+        """A record's share in the mean of each level of the largest factor."""
+        return 1 / np.maximum(np.diff(self.largest.transposed.cells.offsets), 1)
+
+    def _tested(self, records: slice | Array) -> sparse.csr_array:
+        parts = [indicators(codes[records], len(levels))[:, :0:-1] for levels, codes in self._others]
+        return sparse.hstack(parts, format="csr")
+
+    def _absorbed_gram(self) -> tuple[Array, Array]:
+        """Return the cross-products of the tested levels with the largest factor absorbed, and their sizes.
+
+        The records come in the order of the largest factor, so that each of its levels is absorbed as it ends.
+        """
+        width = sum(len(levels) - 1 for levels, _ in self._others)
+        gram, sizes = np.zeros((width, width)), np.zeros(width)
+        in_order = self.largest.transposed.cells.columns
+        cross = sparse.csr_array((self.size, width))  # with the levels that are not absorbed yet
+        for rows in blocks(self.records):
+            tested, codes = self._tested(in_order[rows]), self._largest.codes[in_order[rows]]
+            sizes += tested.sum(axis=0)
+            cross = cross + indicators(codes, self.size).T @ tested
+            ended = self.size if rows.stop == self.records else int(codes[-1])
+            absorbed = cross[:ended].T @ sparse.diags_array(self.share[:ended]) @ cross[:ended]
+            gram += (tested.T @ tested - absorbed).toarray()
+            cross = sparse.vstack([sparse.csr_array((ended, width)), cross[ended:]], format="csr")
+        return gram, sizes
+
     def _take_out_means(self, columns: Array) -> Array:
-        means: Array = self.share[:, None] * (self.largest.T @ columns)
-        columns -= self.largest @ means
+        means = np.zeros((self.size, columns.shape[1]))
+        self.largest.transposed.add_product(columns, means)
+        means *= self.share[:, None]
+        self.largest.add_product(means, columns, -1.0)
         return means
 
     def take_out(self, columns: Array) -> tuple[Array, Array]:
         """Leave residuals in the (records, k) array, and return the effects of the largest and the kept levels."""
-        means = self._take_out_means(columns)
+        means, sums = self._take_out_means(columns), np.zeros((len(self.cholesky), columns.shape[1]))
         if not len(self.cholesky):
-            return means, np.empty((0, columns.shape[1]))
-        effects = linalg.cho_solve((self.cholesky.T, True), self.others.T @ columns, check_finite=False)
-        columns -= self.others @ effects
+            return means, sums
+        self.others.transposed.add_product(columns, sums)
+        effects = np.ascontiguousarray(linalg.cho_solve((self.cholesky.T, True), sums, check_finite=False))
+        self.others.add_product(effects, columns, -1.0)
         return means + self._take_out_means(columns), effects
 
 
@@ -75,7 +111,7 @@ class Basis(NamedTuple):
     column j of the other three arrays. The arrays are empty where no covariate is estimable.
     """
 
-    columns: Array
+    columns: Array  # as (columns, records)
     on_covariates: Array
     on_largest: Array
     on_others: Array
@@ -89,138 +125,69 @@ class Basis(NamedTuple):
 
     def without_confounded(self) -> "Basis":
         return self._replace(
-            columns=self.columns[:, self.kept],
+            columns=self.columns[: self.kept.sum()],
             on_covariates=self.on_covariates[:, self.kept],
             on_largest=self.on_largest[:, self.kept],
             on_others=self.on_others[:, self.kept],
         )
 
 
-def covariate_basis(covariates: Array, levels: Levels) -> Basis:
-    """Orthogonalise the (records, k) covariates against the levels and each other, by Gram-Schmidt done twice.
+def covariate_basis(covariates: list[Array], seen: Array, levels: Levels) -> Basis:
+    """Orthogonalise the covariates of the `seen` records against the levels and each other, by Gram-Schmidt done twice.
 
     This works on the columns and not on their cross-products, which would lose half the digits: a cubic in the years
     2010 to 2019 differs from a quadratic only in the ninth. A covariate is confounded only if no more is left of it
     than the rounding of the numbers that it was made from.
     """
-    size = covariates.shape[1]
-    rounding = np.array([_rounding(column) for column in covariates.T])
-    centres = covariates[0]  # any value will do, and one of their own leaves a constant exactly 0
+    size, storage = len(covariates), levels.storage
     basis = Basis(
-        columns=covariates - centres,
+        columns=storage.zeros((size, levels.records)),
         on_covariates=np.eye(size),
-        on_largest=np.tile(-centres, (len(levels.share), 1)),
+        on_largest=np.zeros((levels.size, size)),
         on_others=np.zeros((len(levels.cholesky), size)),
         kept=np.zeros(size, bool),
         doubtful=np.zeros(size, bool),
     )
-    for j in range(size):
-        column = basis.columns[:, j].copy()
-        spread = _root_mean_square(column - column.mean())
+    rounding = np.zeros(size)  # the error that each covariate's values may have
+    for j, covariate in enumerate(covariates):
+        values, column = storage.chosen(covariate, seen), basis.columns[basis.kept.sum()]
+        centre = values[0]  # any value will do, and one of their own leaves a constant exactly 0
+        np.subtract(values, centre, out=column)
+        basis.on_largest[:, j] = -centre
+        is_whole = _is_whole(values)
+        rounding[j] = ROUNDING * _root_mean_square(column if is_whole else values)  # exact until they are centred
+        spread = _root_mean_square(column, about=column.mean())
         _orthogonalise(column, j, basis, levels)
         _orthogonalise(column, j, basis, levels)  # to take out what rounding left the first time
         left = _root_mean_square(column)
         basis.kept[j] = left > np.abs(basis.on_covariates[:, j]) @ rounding
         if basis.kept[j]:
-            basis.doubtful[j] = left < _DOUBTFUL * spread and not _is_whole(covariates[:, j])
-            basis.columns[:, j] = column / left
+            basis.doubtful[j] = left < _DOUBTFUL * spread and not is_whole
+            column /= left
             for weights in basis.weights:
                 weights[:, j] /= left
     return basis.without_confounded()
 
 
 def _orthogonalise(column: Array, j: int, basis: Basis, levels: Levels) -> None:
-    """Take the levels and the kept columns out of what will be column j, and keep its weights in step."""
+    """Take the levels and the kept columns out of what is left of covariate j, and keep its weights in step."""
     means, effects = levels.take_out(column[:, None])
     basis.on_largest[:, j] -= means[:, 0]
     basis.on_others[:, j] -= effects[:, 0]
-    for i in np.flatnonzero(basis.kept):
-        slope = float(basis.columns[:, i] @ column) / len(column)
-        column -= slope * basis.columns[:, i]
+    for i, earlier in zip(np.flatnonzero(basis.kept), basis.columns, strict=False):
+        slope = dot(earlier, column, levels.storage) / len(column)
+        for rows in blocks(len(column)):
+            column[rows] -= slope * earlier[rows]
         for weights in basis.weights:
             weights[:, j] -= slope * weights[:, i]
 
 
 def _is_whole(column: Array) -> bool:
-    return bool(np.abs(column).max() < _EXACT_BELOW and np.array_equal(column, np.rint(column)))
+    parts = (column[rows] for rows in blocks(len(column)))
+    return all(np.abs(part).max() < _EXACT_BELOW and np.array_equal(part, np.rint(part)) for part in parts)
 
 
-def _rounding(column: Array) -> float:
-    """Return the error that a covariate's values may have. Whole numbers are exact until they are centred."""
-    return _ROUNDING * _root_mean_square(column - column[0] if _is_whole(column) else column)
-
-
-def _root_mean_square(column: Array) -> float:
+def _root_mean_square(column: Array, about: float = 0.0) -> float:
     """BLAS scales as it sums, so that neither tiny nor huge units overflow."""
-    return float(linalg.norm(np.ascontiguousarray(column), check_finite=False) / np.sqrt(len(column)))
-
-
-class Groups(NamedTuple):
-    """A pedigree whose first rows are groups, and how many of their columns of Q fit the budget at once."""
-
-    size: int
-    factors: Factors
-    at_once: int
-
-
-class GroupTest(NamedTuple):
-    kept: Array  # a row of flags for each effect that follows the pedigree
-    #: Holding other groups at 0 than those not kept would change the differences between animals.
-    rankings_depend: bool
-
-
-def columns_of_q(groups: Groups, low: int, high: int, space: Workspace) -> Array:
-    """Return these groups' shares of every row of the pedigree."""
-    q = np.zeros((len(groups.factors), high - low))
-    np.fill_diagonal(q[low:high], 1.0)
-    return products.times_t(groups.factors, q, space)
-
-
-def _group_gram(
-    groups: Groups, incidences: list[sparse.csr_array], levels: Levels, basis: Array, space: Workspace
-) -> tuple[Array, Array]:
-    """Return Q′Z′MZQ, where M takes out the fixed effects, and the diagonal of Q′Z′ZQ. Q is never held whole.
-
-    Each incidence Z has a block of rows and columns.
-    """
-    gram = np.empty((len(incidences), groups.size, len(incidences), groups.size))
-    sizes = np.empty((len(incidences), groups.size))
-    for k, incidence in enumerate(incidences):
-        for low, high in spans(groups.size, groups.at_once):
-            shares = incidence @ columns_of_q(groups, low, high, space)
-            sizes[k, low:high] = np.einsum("ij,ij->j", shares, shares)
-            levels.take_out(shares)
-            if basis.size:
-                shares -= basis @ (basis.T @ shares / len(basis))
-            for j, other in enumerate(incidences):
-                sums = products.times_t_transposed(groups.factors, other.T @ shares, space)
-                gram[j, :, k, low:high] = sums[: groups.size]
-                del sums
-            space.progress.report("groups", (k + high / groups.size) / len(incidences))
-    return gram.reshape(sizes.size, sizes.size), sizes
-
-
-def _moves_animals_apart(factor: Array, kept: Array, groups: Groups, space: Workspace) -> bool:
-    """Move the groups in a way that the records cannot see, and say whether the animals then move unequally.
-
-    The held groups move by arbitrary amounts, and the others as the Cholesky `factor` then requires.
-    """
-    held = np.flatnonzero(~kept)
-    move = np.zeros(len(kept))
-    move[held] = np.random.default_rng(0).uniform(1, 2, len(held))
-    factor[held, held] = 1.0
-    values = np.zeros((len(groups.factors), len(kept) // groups.size))
-    values[: groups.size] = linalg.solve_triangular(factor, move, check_finite=False).reshape(-1, groups.size).T
-    products.times_t(groups.factors, values, space)
-    return bool(np.ptp(values[groups.size :], axis=0).max() > _SHIFTED * np.abs(values[: groups.size]).max())
-
-
-def estimable_groups(
-    groups: Groups, incidences: list[sparse.csr_array], levels: Levels, basis: Array, space: Workspace
-) -> GroupTest:
-    """`incidences` are those of the records on the pedigree's rows, such as the direct and the maternal one."""
-    if not groups.size or not incidences:
-        return GroupTest(np.empty((len(incidences), groups.size), bool), rankings_depend=False)
-    gram, sizes = _group_gram(groups, incidences, levels, basis, space)
-    kept = skipping_cholesky(gram, (_CONFOUNDED * sizes + _ROUNDING * sizes.sum(axis=1, keepdims=True)).ravel())
-    return GroupTest(kept.reshape(sizes.shape), not kept.all() and _moves_animals_apart(gram, kept, groups, space))
+    norms = [linalg.norm(column[rows] - about, check_finite=False) for rows in blocks(len(column))]
+    return float(linalg.norm(np.array(norms), check_finite=False) / np.sqrt(len(column)))

@@ -12,6 +12,8 @@ from scipy import sparse
 
 from ainvstore.mme.absorbing import Absorbed, AbsorbingWeights
 from ainvstore.mme.blocks import Block
+from ainvstore.mme.blockwise import clear
+from ainvstore.mme.storage import Storage
 from ainvstore.mme.weights import Observed, Weights
 from ainvstore.workspace.vectors import Array
 
@@ -42,6 +44,10 @@ class Equations:
     def __len__(self) -> int:
         return self.starts[-1]
 
+    @property
+    def storage(self) -> Storage:
+        return self.blocks[FIXED_BLOCK].storage
+
     def parts(self, x: Array) -> list[Array]:
         """Return a view of each block's unknowns."""
         pieces = np.split(x, self.starts[1:-1])
@@ -53,29 +59,33 @@ class Equations:
             block.hold(part)
         return x
 
-    def fitted(self, x: Array) -> Array:
+    def _zeros(self, shape: tuple[int, ...], given: Array | None) -> Array:
+        """An iteration gives the same arrays again and again, since a new one is slow to touch, above all on disk."""
+        return self.storage.zeros(shape) if given is None else clear(given, self.storage)
+
+    def fitted(self, x: Array, out: Array | None = None) -> Array:
         """Return Wx."""
-        out = np.zeros_like(self.y)
+        out = self._zeros(self.y.shape, out)
         for block, part in zip(self.blocks, self.parts(x), strict=True):
             block.add_fitted(part, out)
         return out
 
-    def right_side(self, y: Array) -> Array:
-        """Return WᵀΩy."""
-        weighted, out = self.weights.times(y), np.zeros(len(self))
+    def _add_sums(self, weighted: Array, out: Array) -> Array:
         for block, part in zip(self.blocks, self.parts(out), strict=True):
             block.add_sums(weighted, part)
         return self.hold(out)
 
-    def add_priors(self, x: Array, out: Array) -> Array:
-        """Add what the random terms give to Cx, and return `out`."""
-        for block, part, sums in zip(self.blocks, self.parts(x), self.parts(out), strict=True):
-            block.add_prior(part, sums)
-        return self.hold(out)
+    def right_side(self, y: Array, out: Array | None = None, work: Array | None = None) -> Array:
+        """Return WᵀΩy. `work` is room in the shape of y."""
+        return self._add_sums(self.weights.times(y, work), self._zeros((len(self),), out))
 
-    def times(self, x: Array) -> Array:
+    def times(self, x: Array, out: Array | None = None, work: Array | None = None) -> Array:
         """Return Cx."""
-        return self.add_priors(x, self.right_side(self.fitted(x)))
+        out = self.storage.zeros(len(self)) if out is None else out
+        for block, part, prior in zip(self.blocks, self.parts(x), self.parts(out), strict=True):
+            block.set_prior(part, prior)
+        fitted = self.fitted(x, work)
+        return self._add_sums(self.weights.times(fitted, fitted), out)
 
     def _free(self) -> sparse.dia_array:
         return sparse.diags_array(self.hold(np.ones(len(self))))
@@ -96,7 +106,7 @@ class Equations:
 
     def data_matrix(self, weights: Weights | None = None) -> sparse.csr_array:
         """Form WᵀΩW, or the same with other weights. What is held at 0 has no cells."""
-        design = sparse.hstack([incidence for block in self.blocks for incidence in block.incidences], format="csr")
+        design = sparse.hstack([own.whole() for block in self.blocks for own in block.incidences], format="csr")
         among_effects = (weights or self.weights).between(design)
         del design
         loadings = self._loadings()

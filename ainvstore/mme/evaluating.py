@@ -86,4 +86,5 @@ def evaluate(
         residual=solution.residual,
         transformation=transformation,
         single_step=model.additive.block is not None,
+        storage=model.storage,
     )

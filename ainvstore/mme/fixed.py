@@ -1,16 +1,20 @@
 """The fixed effects: their columns of the design, and their estimates on the scale of the data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ainvstore.mme.confounding import Basis, Groups, GroupTest, Levels, covariate_basis, estimable_groups
+from ainvstore.mme.blockwise import occurring
+from ainvstore.mme.confounding import Basis, Levels, covariate_basis
+from ainvstore.mme.group_confounding import Groups, GroupTest, estimable_groups
 from ainvstore.mme.incidence import indicators
+from ainvstore.mme.matrices import LongMatrix
+from ainvstore.mme.records import Classes
+from ainvstore.mme.storage import Storage, blocks
 from ainvstore.mme.variables import Covariate, Factor
-from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
 
@@ -32,7 +36,7 @@ def choose_tested(sizes: Sequence[int]) -> list[bool]:
 class Grouped(NamedTuple):
     """An effect that follows the pedigree, and so has a fixed effect for each of its groups."""
 
-    incidence: sparse.csr_array
+    incidence: LongMatrix
     traits: frozenset[int]
 
 
@@ -81,11 +85,12 @@ class Fixed:
         grouped: list[Grouped],
         seen: Array,
         groups: Groups,
-        space: Workspace,
+        storage: Storage,
     ) -> None:
+        self.storage = storage
         without_factors = frozenset(range(len(seen))).difference(*(factor.traits for factor in factors))
         if without_factors:
-            factors = [*factors, Factor("mean", [""], np.zeros(seen.shape[1], np.int32), without_factors)]
+            factors = [*factors, Factor("mean", [""], storage.zeros(seen.shape[1], np.int32), without_factors)]
         largest = max(factors, key=_size)
         self.factors = [largest, *(factor for factor in factors if factor is not largest)]
         #: Each factor's first column, and last the number of all their levels.
@@ -100,9 +105,9 @@ class Fixed:
         self._of_trait = []
         for trait, flags in enumerate(seen):
             effects = self._effects_of(trait, covariates, grouped)
-            key = flags.tobytes(), effects
+            key = np.packbits(flags).tobytes(), effects
             if key not in shared:
-                shared[key] = self._test(flags, effects, covariates, grouped, groups, space)
+                shared[key] = self._test(flags, effects, covariates, grouped, groups)
                 self.width = shared[key].columns.stop
             self._of_trait.append(shared[key])
         self._distinct = list(shared.values())
@@ -122,9 +127,6 @@ class Fixed:
     def _part(self, factor: int) -> slice:
         return slice(int(self.starts[factor]), int(self.starts[factor + 1]))
 
-    def _indicators(self, factor: int, seen: Array) -> sparse.csr_array:
-        return indicators(self.factors[factor].codes[seen], _size(self.factors[factor]))
-
     def _test(
         self,
         seen: Array,
@@ -132,7 +134,6 @@ class Fixed:
         covariates: list[Covariate],
         grouped: list[Grouped],
         groups: Groups,
-        space: Workspace,
     ) -> _Estimable:
         """Test the levels, then the covariates and then the groups, each against all that came before.
 
@@ -140,37 +141,41 @@ class Fixed:
         """
         first, *others = effects.factors
         free = np.zeros(int(self.starts[-1]), bool)
-        for k in effects.factors:
-            free[self._part(k)][self.factors[k].codes[seen]] = True
+        classes = {
+            k: Classes(self.factors[k].levels, self.storage.chosen(self.factors[k].codes, seen))
+            for k in effects.factors
+        }
+        for k, (names, codes) in classes.items():
+            free[self._part(k)] = occurring(codes, len(names))
         free[self.starts[others]] = False
         is_chosen = choose_tested([_size(self.factors[k]) for k in others])
         chosen = [k for k, is_tested in zip(others, is_chosen, strict=True) if is_tested]
         tested = np.array([j for k in chosen for j in range(self.starts[k + 1] - 1, self.starts[k], -1)], np.int64)
 
-        largest = self._indicators(first, seen)
-        no_columns = largest[:, :0]  # hstack needs a block, even without further factors
-        backwards = (self._indicators(k, seen)[:, :0:-1] for k in chosen)
-        levels = Levels(largest, sparse.hstack([no_columns, *backwards], format="csr"))
+        levels = Levels(classes[first], [classes[k] for k in chosen], self.storage)
         free[tested] = levels.kept
-
-        values = np.empty((largest.shape[0], len(effects.covariates)))
-        for j, k in enumerate(effects.covariates):
-            values[:, j] = covariates[k].values[seen]
-        basis = covariate_basis(values, levels)
-
-        on_animals = [grouped[k].incidence if seen.all() else grouped[k].incidence[seen] for k in effects.grouped]
-        of_groups = estimable_groups(groups, on_animals, levels, basis.columns, space)
+        basis = covariate_basis([covariates[k].values for k in effects.covariates], seen, levels)
+        on_animals = [grouped[k].incidence.chosen(seen) for k in effects.grouped]
+        of_groups = estimable_groups(groups, on_animals, levels, basis.columns)
         untested = [self.factors[k].name for k in others if k not in chosen]
         return _Estimable(seen, effects, free, tested, untested, basis, of_groups, self.width)
 
-    def design(self) -> sparse.csr_array:
-        blocks = [indicators(factor.codes, _size(factor)) for factor in self.factors]
-        for estimable in self._distinct:
-            records, size = estimable.basis.columns.shape
-            offsets = np.r_[0, np.cumsum(estimable.seen)] * size
-            columns = np.tile(np.arange(size, dtype=np.int32), records)
-            blocks.append(Rows(offsets, columns, estimable.basis.columns.ravel()).matrix(size))
-        return sparse.hstack(blocks, format="csr")
+    def _parts_of_design(self, records: int) -> Iterator[sparse.csr_array]:
+        done = [0] * len(self._distinct)  # the records of each basis
+        for rows in blocks(records, len(self.factors) + self.width - int(self.starts[-1])):
+            parts = [indicators(factor.codes[rows], _size(factor)) for factor in self.factors]
+            for k, estimable in enumerate(self._distinct):
+                if size := len(estimable.basis.columns):
+                    before = np.r_[0, np.cumsum(estimable.seen[rows])]
+                    values = estimable.basis.columns[:, done[k] : done[k] + before[-1]].T
+                    done[k] += len(values)
+                    columns = np.tile(np.arange(size, dtype=np.int32), len(values))
+                    parts.append(Rows(before * size, columns, values.ravel()).matrix(size))
+            yield sparse.hstack(parts, format="csr") if len(parts) > 1 else parts[0]
+
+    def design(self) -> LongMatrix:
+        records = len(self.factors[0].codes)
+        return LongMatrix.stacked(self._parts_of_design(records), (records, self.width), self.storage)
 
     def free(self) -> Array:
         """Flag, for each trait, the columns that are not held at 0."""

@@ -1,6 +1,9 @@
 """Incidence matrices, which have a row for each record and a column for each level."""
 
 from collections.abc import Callable
+from functools import reduce
+from operator import add
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -8,12 +11,15 @@ from scipy import sparse
 from ainvstore import notes
 from ainvstore.formula.description import Coefficient, Key
 from ainvstore.mme.identities import Identities
+from ainvstore.mme.matrices import LongMatrix
+from ainvstore.mme.storage import Storage, blocks
 from ainvstore.mme.variables import Variables
 from ainvstore.wording import count
 from ainvstore.workspace.vectors import Array
 
-#: Given a key and the animals that it names, returns the levels that they have. Each array of levels has a weight.
-Levelling = Callable[[Key, Identities], list[tuple[Array, float]]]
+#: Given a key, the animals that it names and flags on the records that need them, returns the levels that they have.
+#: Each array of levels has a weight, and may hold anything for the other records.
+Levelling = Callable[[Key, Identities, Array], list[tuple[Array, float]]]
 
 
 def indicators(codes: Array, width: int, values: Array | None = None) -> sparse.csr_array:
@@ -25,23 +31,40 @@ def indicators(codes: Array, width: int, values: Array | None = None) -> sparse.
     return sparse.csr_array((cells, codes[has_level].astype(np.int32, copy=False), offsets), (len(codes), width))
 
 
-def of_keys(coefficient: Coefficient, levelling: Levelling, width: int, variables: Variables) -> sparse.csr_array:
+def of_codes(codes: Array, width: int, storage: Storage, values: Array | None = None) -> LongMatrix:
+    """Return `indicators` of long arrays."""
+    parts = (indicators(codes[rows], width, None if values is None else values[rows]) for rows in blocks(len(codes)))
+    return LongMatrix.stacked(parts, (len(codes), width), storage)
+
+
+class _Addend(NamedTuple):
+    """What one key adds to an incidence."""
+
+    is_known: Array
+    levels: Array
+    weight: float
+    factors: list[Array]  # of each record's value
+
+    def part(self, rows: slice, width: int) -> sparse.csr_array:
+        values = np.full(rows.stop - rows.start, self.weight)
+        for factor in self.factors:
+            values *= factor[rows]
+        return indicators(np.where(self.is_known[rows], self.levels[rows], -1), width, values)
+
+
+def of_keys(coefficient: Coefficient, levelling: Levelling, width: int, variables: Variables) -> LongMatrix:
     """Return the incidence of a coefficient whose levels belong to animals. An unknown animal adds nothing."""
-    records, needed = variables.records, variables.needed_by(coefficient.traits)
-    regressor = variables.product(coefficient.regressor, needed)
-    total = None
+    records, needed, storage = variables.records, variables.needed_by(coefficient.traits), variables.storage
+    regressors = [variables.product(coefficient.regressor, needed)] if coefficient.regressor else []
+    addends = []
     for key in coefficient.keys:
-        rows, individuals = records.ids[key.column]
-        known = needed & (rows >= 0)
-        values = key.weight * regressor
-        if key.times is not None:
-            values *= variables.column(key.times, known)
-        for levels, weight in levelling(key, Identities(rows[known], individuals[known])):
-            codes = np.full(len(known), -1, np.int32)
-            codes[known] = levels
-            part = indicators(codes, width, weight * values)
-            total = part if total is None else total + part
-    return total
+        animals = records.ids[key.column]
+        known = storage.map(lambda is_needed, rows: is_needed & (rows >= 0), needed, animals.rows)
+        factors = regressors if key.times is None else [*regressors, variables.column(key.times, known)]
+        for levels, weight in levelling(key, animals, known):
+            addends.append(_Addend(known, levels, float(key.weight * weight), factors))
+    parts = (reduce(add, (own.part(rows, width) for own in addends)) for rows in blocks(len(records)))
+    return LongMatrix.stacked(parts, (len(records), width), storage)
 
 
 def say_who_is_unknown(coefficients: list[Coefficient], variables: Variables) -> None:
@@ -50,8 +73,9 @@ def say_who_is_unknown(coefficients: list[Coefficient], variables: Variables) ->
     said = set()
     for coefficient in coefficients:
         columns = tuple(dict.fromkeys(key.column for key in coefficient.keys))
-        is_unknown = np.all([records.ids[column].rows < 0 for column in columns], axis=0)
-        is_unknown &= variables.needed_by(coefficient.traits)
+        is_unknown = variables.needed_by(coefficient.traits)
+        for column in columns:
+            is_unknown &= records.ids[column].rows < 0
         names = " or ".join(columns)
         if not columns or columns in said or not is_unknown.any():
             continue

@@ -6,19 +6,20 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ainvstore.effects.hadamard import DENSE_LIMIT
-from ainvstore.errors import ResourceError
 from ainvstore.formula.description import Description, RandomTerm, Relation
 from ainvstore.mme.fixed import choose_tested
 from ainvstore.mme.records import Counts
 from ainvstore.mme.variables import MOST_SLOPES
-from ainvstore.workspace.budget import BASELINE, MOST_ANIMAL_BYTES, SMALLEST, Budget, too_small
+from ainvstore.workspace.budget import BASELINE, MOST_ANIMAL_BYTES, SMALLEST, Budget
 
 GROUPS_SOLVED_AT_ONCE = 8  # for reliabilities
 
 # Sizes in bytes.
 _FLOAT = 8
 _CELL = 12  # a value and its column, in a sparse matrix
-_VECTORS = 7 * _FLOAT  # for each equation: those of conjugate gradients and of the preconditioner
+_VECTORS = 7 * _FLOAT  # for each equation that is formed
+_ITERATION = 6 * _FLOAT  # otherwise: four vectors, the preconditioner, and an offset of the transposed incidence
+_OFFSPRING = 24  # for each animal: the transpose of B, less d, which only formed equations hold
 _PEDIGREE_ROW = 48  # B, d and the inverse of d
 _REDUCTION = 80  # for each animal: B again, among the parents and through them
 _USUAL_ID = 32  # bytes of an ID that fit where the solver's vectors were
@@ -31,7 +32,11 @@ _FORMED_CELL = 6 * _CELL  # in the sparse sums and products from which the equat
 _JOINED_CELL = 3 * _CELL  # while the records' blocks for each two traits are joined
 _ANIMAL_CELLS = 7  # that an animal adds to A⁻¹
 _WORKING_VARIATE = 3 * _FLOAT  # in REML, for each parameter: for each trait of a record, and for each equation
+_FLAGS = 5  # for each record on disk, beside one for each trait
+_ANIMAL_FLAGS = 3  # for each animal on disk, while a term of individuals is made
+_LOOKING_UP = 48  # for each animal and record on disk, while a term that stays in memory is made
 
+_GROUPS_AT_ONCE_ON_DISK = 8
 _MOST_GROUPS_AT_ONCE = 32  # more would leave the processor's cache
 
 
@@ -82,6 +87,12 @@ class Needs:
     #: The equations are formed, and perhaps factorised. The factor's own size is known only then.
     forms_equations: bool
     estimates_variances: bool
+    #: The long arrays are mapped files, which do not count.
+    on_disk: bool = False
+
+    @property
+    def may_go_to_disk(self) -> bool:
+        return not self.forms_equations and not self.reduced
 
     @property
     def traits(self) -> int:
@@ -105,6 +116,10 @@ class Needs:
         else:
             levels = min(named, DENSE_LIMIT)
             cells, held = levels**2, _DENSE_CELL * levels * (self.animals if self.animals <= DENSE_LIMIT else levels)
+        if self.on_disk and term.relation is Relation.INDIVIDUALS:
+            held = _ANIMAL_FLAGS * self.animals
+        elif self.on_disk and term.relation in (Relation.GAMETES, Relation.NAMED):
+            held += (_LOOKING_UP + 2 * self.id_width) * (self.animals + counts.records)
         return _TermSize(levels, cells, held, len(term.components), in_a_row)
 
     def _sizes(self, counts: Counts) -> _Sizes:
@@ -122,19 +137,23 @@ class Needs:
         return 2 * max(self.id_width - _USUAL_ID, 0)
 
     def _design_row(self, sizes: _Sizes) -> int:
-        """A record's cells of the design, which is held in its parts and whole."""
+        """A record's cells of the design, which is held by rows and by columns."""
         factors = max(len(sizes.factors), 1)  # without any, the mean is one
-        return 2 * _CELL * (factors + sum(term.in_a_row for term in sizes.terms))
+        offsets = _FLOAT * (1 + sum(len(term.coefficients) for term in self.model.random))
+        return offsets + 2 * _CELL * (factors + sum(term.in_a_row for term in sizes.terms))
 
     def _record(self, sizes: _Sizes) -> int:
         observations = 3 * _FLOAT * self.traits  # as they were read, scaled, and weighted
-        weights = _CELL * self.traits**2
+        weights = _CELL * (self.traits**2 if self.forms_equations or self.reduced else 1)
         covariate = _FLOAT + (_FLOAT + 2 * _CELL) * self.traits  # its value, and for each trait its basis and cells
         return self._design_row(sizes) + observations + weights + sizes.covariates * covariate + self._long_id()
 
     def _held_throughout(self, sizes: _Sizes) -> int:
         pedigree = self.animals * (_PEDIGREE_ROW + self._long_id())
         records = sizes.records * self._record(sizes)
+        if self.on_disk:
+            pedigree = self.animals * _PEDIGREE_ROW if self.computes_inbreeding else 0
+            records = sizes.records * (_FLAGS + self.traits)
         fixed_levels = sum(sizes.factors) * (_FIXED_LEVEL + _FLOAT * sizes.covariates * self.traits)
         return pedigree + records + fixed_levels + sum(term.held for term in sizes.terms) + _FLOAT * self.dense_rows**2
 
@@ -155,7 +174,11 @@ class Needs:
         return self.traits**2 * of_records + sum(term.components**2 * term.cells for term in sizes.terms)
 
     def _vectors(self, sizes: _Sizes) -> int:
+        if self.on_disk:
+            return 0
         size = _VECTORS * self._equations(sizes)
+        if self.may_go_to_disk:
+            size = _ITERATION * self._equations(sizes) + _OFFSPRING * self.animals
         if self.reduced:
             size += _REDUCTION * self.animals
         if self.reliability and self.groups:
@@ -190,28 +213,41 @@ class Needs:
 
     def _one_group(self, sizes: _Sizes) -> int:
         """A group's column of Q, and its shares of the records with room to take the fixed effects out."""
-        return _FLOAT * (self.animals + 2 * sizes.records + 3 * sum(sizes.factors))
+        columns = 0 if self.on_disk else self.animals + sizes.records
+        return _FLOAT * (columns + 3 * sum(sizes.factors))
 
-    def _room(self, sizes: _Sizes) -> int:
-        return self.total - BASELINE - self._held_throughout(sizes)
+    def _budget_for(self, size: int) -> int:
+        """On disk, this leaves a third of the room to chunks in flight. In memory they fit where the vectors will."""
+        return max(Budget.for_tables(size) if self.on_disk else BASELINE + size, SMALLEST)
+
+    def _least(self, sizes: _Sizes) -> int:
+        testing = self._gram_matrices(sizes) + self._one_group(sizes)
+        return self._budget_for(self._held_throughout(sizes) + max(self._solving(sizes), testing))
 
     def may_fit(self, counts: Counts) -> bool:
-        """Say whether the records so far are worth keeping. More records can only turn this from true to false."""
-        sizes = self._sizes(counts)
-        return self._solving(sizes) <= self._room(sizes)
+        """Say whether the records so far are worth keeping. More records can only turn this from true to false.
 
-    def require(self, counts: Counts) -> None:
+        So it leaves out the test for confounding, which passes over a factor that has grown too large.
+        """
         sizes = self._sizes(counts)
-        testing = self._gram_matrices(sizes) + self._one_group(sizes)
-        needed = BASELINE + self._held_throughout(sizes) + max(self._solving(sizes), testing)
-        if self.total < max(needed, SMALLEST):
-            inbreeding = Budget.for_tables(MOST_ANIMAL_BYTES * self.animals) if self.computes_inbreeding else 0
-            error = too_small(self.total, "this evaluation", max(needed, inbreeding))
-            if self.forms_equations:
-                raise ResourceError(f"{error} Ordering the equations then tells whether their factor needs more.")
-            raise error
+        return self._budget_for(self._held_throughout(sizes) + self._solving(sizes)) <= self.total
+
+    def fits(self, counts: Counts) -> bool:
+        return self._least(self._sizes(counts)) <= self.total
+
+    def enough(self, counts: Counts) -> int:
+        """Return a budget that works."""
+        inbreeding = Budget.for_tables(MOST_ANIMAL_BYTES * self.animals) if self.computes_inbreeding else 0
+        return max(self._least(self._sizes(counts)), inbreeding)
+
+    def spare(self, counts: Counts) -> int:
+        """Return the bytes for vectors that need not be in memory, but are quicker there."""
+        return (self.total - self._least(self._sizes(counts))) * 2 // 3
 
     def groups_at_once(self, counts: Counts) -> int:
         sizes = self._sizes(counts)
-        fitting = (self._room(sizes) - self._gram_matrices(sizes)) // self._one_group(sizes)
-        return min(max(fitting, 1), _MOST_GROUPS_AT_ONCE)
+        room = self.total - BASELINE - self._held_throughout(sizes) - self._gram_matrices(sizes)
+        if self.on_disk:
+            room -= self.spare(counts)
+        most = _GROUPS_AT_ONCE_ON_DISK if self.on_disk else _MOST_GROUPS_AT_ONCE
+        return min(max(room // max(self._one_group(sizes), 1), 1), most)

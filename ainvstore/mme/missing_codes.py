@@ -4,6 +4,7 @@ A number is suspected if people use it as such a code, and it lies apart from al
 """
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,6 +20,8 @@ _PILE = 3  # equal values that are no longer a stray one
 _STRAYS = 0.01  # of the records at each end, which may be slips
 _MANY_VALUES = 10  # distinct ones, which show where a column's values end
 _MANY_RECORDS = 50  # among fewer, the lowest of a skewed trait may be well above 0 by chance
+_MOST_EXAMINED = 1 << 16  # records
+_NEIGHBOURS = 8  # of a pile or an end, on each side, that are examined in any case
 
 
 def is_zero(code: str) -> bool:
@@ -93,11 +96,28 @@ def _lies_apart(code: float, times: int, distinct: Array, counts: Array) -> bool
     return body is not None and body.exclude(code, times) and body.gap(code) > _FAR * body.scale
 
 
-def far_codes(values: Array) -> list[float]:
+def _tally(ordered: Array) -> tuple[Array, Array]:
+    """Return the distinct ones of sorted values, and their counts.
+
+    Of very many, evenly spaced ones stand for those up to the next. The ends and the piles keep their neighbours.
+    """
+    ordered = ordered[: np.searchsorted(ordered, np.nan)]
+    spaced, times = np.unique(ordered[:: len(ordered) // _MOST_EXAMINED + 1], return_counts=True)
+    near = np.r_[ordered[0], spaced[times > 1], ordered[-1]]
+    for _ in range(_NEIGHBOURS if len(ordered) >= _MOST_EXAMINED else 0):
+        beside = np.r_[np.searchsorted(ordered, near) - 1, np.searchsorted(ordered, near, "right")]
+        near = np.union1d(near, ordered.take(beside, mode="clip"))
+    distinct = np.union1d(spaced, near)
+    return distinct, np.diff(np.searchsorted(ordered, distinct), append=len(ordered))
+
+
+def far_codes(values: Array, copy: Callable[[Array], Array] = np.array) -> list[float]:
     """Return the values that look like codes and lie apart from the others, in order. NaN is passed over."""
     if not (_looks_like_a_code(np.nanmin(values)) or _looks_like_a_code(np.nanmax(values))):
         return []
-    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    ordered = copy(values)
+    ordered.sort()
+    distinct, counts = _tally(ordered)
     # One code would hide another, so all are set aside at first. The values from `low` to `high` are the others.
     low, high = _without_codes(distinct)
     while low > 0 or high < len(distinct):

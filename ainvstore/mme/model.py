@@ -11,9 +11,12 @@ from ainvstore.errors import UsageError
 from ainvstore.formula.description import Relation
 from ainvstore.mme.additive import Additive
 from ainvstore.mme.blocks import Block
-from ainvstore.mme.confounding import Groups, columns_of_q
+from ainvstore.mme.blockwise import mix
 from ainvstore.mme.equations import ANIMAL_BLOCK, Equations
 from ainvstore.mme.fixed import Fixed, Grouped
+from ainvstore.mme.group_confounding import Groups, columns_of_q
+from ainvstore.mme.matrices import LongMatrix
+from ainvstore.mme.storage import blocks
 from ainvstore.mme.terms import Population, Term
 from ainvstore.mme.variables import Variables
 from ainvstore.mme.weights import Observed
@@ -42,6 +45,11 @@ def _nothing_held(components: int) -> Array:
     return np.ones((components, 0), bool)
 
 
+def _product(incidence: LongMatrix, q: Array) -> LongMatrix:
+    parts = (sparse.csr_array(incidence.part(rows) @ q) for rows in blocks(len(incidence), q.shape[1]))
+    return LongMatrix.stacked(parts, (len(incidence), q.shape[1]), incidence.storage)
+
+
 class Model:
     """The blocks of its equations are the fixed effects, the terms, and then any groups that are apart.
 
@@ -60,12 +68,13 @@ class Model:
     ) -> None:
         self.description = variables.model
         self.coded, self.space = population.coded, population.space
+        self.storage = storage = variables.storage
         self.has_groups_apart = groups_apart
-        self.observed = Observed.of(variables.seen, variables.weights())
+        self.observed = Observed.of(variables.seen, variables.weights(), storage)
         # Centred traits keep their digits, whatever their origin.
         self.y = variables.traits()
         self.means = self.y.sum(axis=1) / variables.seen.sum(axis=1)
-        self.y -= variables.seen * self.means[:, None]
+        np.subtract(self.y, self.means[:, None], out=self.y, where=variables.seen)
 
         self.groups = Groups(additive.groups, additive.factors, groups_at_once)
         of_pedigree = [term for term in terms if term.description.relation is Relation.PEDIGREE and self.groups.size]
@@ -74,7 +83,7 @@ class Model:
             for term in of_pedigree
             for incidence, coefficient in zip(term.incidences, term.description.coefficients, strict=True)
         ]
-        self.fixed = Fixed(*variables.fixed_effects(), grouped, variables.seen, self.groups, self.space)
+        self.fixed = Fixed(*variables.fixed_effects(), grouped, variables.seen, self.groups, storage)
         self._say_what_is_held()
         traits = len(self.y)
         self.fixed_block = Block([self.fixed.design()], np.eye(traits)[None], self.fixed.free(), np.eye(traits))
@@ -120,17 +129,17 @@ class Model:
     def _block_of_groups(self, term: Term) -> Block:
         parts = []
         for low, high in spans(self.groups.size, self.groups.at_once):
-            q = columns_of_q(self.groups, low, high, self.space)
-            parts.append([sparse.csr_array(incidence @ q) for incidence in term.incidences])
-        incidences = [sparse.hstack(columns, format="csr") for columns in zip(*parts, strict=True)]
+            q = columns_of_q(self.groups, low, self.storage.zeros((len(self.additive), high - low)), self.storage)
+            parts.append([_product(incidence, q) for incidence in term.incidences])
+            del q
+        incidences = [LongMatrix.side_by_side(columns) for columns in zip(*parts, strict=True)]
         free = self._free_groups[term.name]
         return Block(incidences, _placement(term, len(self.y)), free, np.eye(len(free)))
 
     def _without_groups(self, term: Term) -> Term:
         """A record whose dam is given as a group then has that group's effect alone."""
-        is_animal = sparse.diags_array((np.arange(len(self.additive)) >= self.groups.size).astype(float))
-        incidences = [sparse.csr_array(incidence @ is_animal) for incidence in term.incidences]
-        return replace(term, relationship=self.additive.relationship(), incidences=incidences)
+        incidences = [incidence.without_first_columns(self.groups.size) for incidence in term.incidences]
+        return replace(term, relationship=self.additive.relationship, incidences=incidences)
 
     def whitened_block(self, term: Term, root: Array) -> Block:
         """Return the term's block for the covariance root @ root.T, with components that are independent."""
@@ -168,10 +177,13 @@ class Model:
         effects = []
         for term, block, x in zip(self.terms, equations.blocks[of_terms], parts[of_terms], strict=True):
             loadings = np.array([block.loadings[component] for component in term.description.components])
-            values = x if np.array_equal(loadings, np.eye(len(loadings))) else loadings @ x
+            values = x
+            if not np.array_equal(loadings, np.eye(len(loadings))):
+                values = mix(loadings, x, self.storage.zeros((len(loadings), x.shape[1])), self.storage)
             if term.name in of_groups:
-                shares = np.zeros(values.shape[::-1])
+                shares = self.storage.zeros(values.shape[::-1])
                 shares[: self.groups.size] = of_groups[term.name].T
-                values = values + products.times_t(self.groups.factors, shares, self.space).T
+                products.times_t(self.groups.factors, shares, self.space)
+                values = np.add(shares.T, values, out=shares.T)
             effects.append(values if term.extend is None else np.array([term.extend(row) for row in values]))
         return effects

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import linalg
 
 from ainvstore.mme.blocks import Block, overlaps
+from ainvstore.mme.blockwise import mix
 from ainvstore.mme.equations import Equations
-from ainvstore.mme.relationships import InPlaceSolver
+from ainvstore.mme.relationships import divider
 from ainvstore.workspace.vectors import Array
 
 
@@ -24,44 +25,39 @@ def _uncorrelated(block: Block, residual: Array) -> Array:
 def _data_diagonal(block: Block, direction: Array, equations: Equations) -> Array:
     """Return the diagonal of WᵀΩW for one combination of the block's components."""
     effects = block.loadings @ direction
-    diagonal = np.zeros(block.shape[1])
+    diagonal = block.storage.zeros(block.shape[1])
     for a, b in combinations_with_replacement(range(len(effects)), 2):
-        of_records = equations.observed.weighted(effects[a] @ equations.weights.blocks @ effects[b])
-        diagonal += block.incidences[a].multiply(block.incidences[b]).T @ (of_records if a == b else 2 * of_records)
+        of_patterns = (1 if a == b else 2) * effects[a] @ equations.weights.blocks @ effects[b]
+        for rows in block.incidences[a].blocks():
+            cells = block.incidences[a].part(rows)
+            cells = cells.power(2) if a == b else cells.multiply(block.incidences[b].part(rows))
+            of_records = equations.observed.weighted(of_patterns, rows)
+            np.add.at(diagonal, cells.indices, cells.data * np.repeat(of_records, np.diff(cells.indptr)))
     return diagonal
-
-
-def _divider(diagonal: Array) -> InPlaceSolver:
-    return lambda x: np.divide(x, diagonal, out=x, where=diagonal > 0)
-
-
-def _mix(matrix: Array, rows: Array, out: Array | None = None) -> Array:
-    """Return matrix @ rows; BLAS is slow to find out that one row needs only a scaling."""
-    product = np.multiply if len(rows) == 1 else np.matmul
-    mixed: Array = product(matrix, rows, out=out)
-    return mixed
 
 
 def _of_block(block: Block, equations: Equations) -> Callable[[Array, Array], None]:
     basis = _uncorrelated(block, equations.residual)
     diagonals = [_data_diagonal(block, direction, equations) for direction in basis.T]
-    relationship = block.relationship
-    solvers = [_divider(data) if relationship is None else relationship.preconditioner(data, 1.0) for data in diagonals]
+    relationship, storage = block.relationship, block.storage
+    solvers = [
+        divider(data, storage) if relationship is None else relationship.preconditioner(data) for data in diagonals
+    ]
 
     def solve(residual: Array, out: Array) -> None:
-        apart = _mix(basis.T, residual)
-        for row, solver in zip(apart, solvers, strict=True):
+        mix(basis.T, residual, out, storage)
+        for row, solver in zip(out, solvers, strict=True):
             solver(row)
-        _mix(basis, apart, out)
+        mix(basis, out, out, storage)
 
     return solve
 
 
-def preconditioner(equations: Equations) -> Callable[[Array], Array]:
+def preconditioner(equations: Equations) -> Callable[[Array, Array], Array]:
+    """Return a function that takes a residual, and sets its second argument to the rough solution."""
     solvers = [_of_block(block, equations) for block in equations.blocks]
 
-    def solve(residual: Array) -> Array:
-        out = np.empty_like(residual)
+    def solve(residual: Array, out: Array) -> Array:
         for solver, part, result in zip(solvers, equations.parts(residual), equations.parts(out), strict=True):
             solver(part, result)
         return equations.hold(out)

@@ -11,12 +11,14 @@ from ainvstore.effects.additive import simple_factors
 from ainvstore.errors import UsageError
 from ainvstore.formula.description import Description, Relation
 from ainvstore.genomic.stored import read_block
-from ainvstore.mme.additive import Additive
+from ainvstore.mme.additive import Additive, long_b
 from ainvstore.mme.factorising import Factoriser
 from ainvstore.mme.incidence import say_who_is_unknown
 from ainvstore.mme.memory import EffectSize, Needs
 from ainvstore.mme.model import Model
 from ainvstore.mme.records import RecordSource, open_records, read_records
+from ainvstore.mme.room import Room
+from ainvstore.mme.storage import Storage, blocks
 from ainvstore.mme.terms import EffectStore, Population, TermMaker, is_dense_kind
 from ainvstore.mme.variables import Variables
 from ainvstore.options import Size
@@ -24,6 +26,7 @@ from ainvstore.pedigree.coded import Coded
 from ainvstore.spelling import option
 from ainvstore.wording import count
 from ainvstore.workspace.budget import SMALLEST, Budget, parse_size
+from ainvstore.workspace.vectors import Array
 
 
 class Inputs(NamedTuple):
@@ -31,6 +34,7 @@ class Inputs(NamedTuple):
     store: EffectStore | None  # None where the population is a pedigree in memory
     records: RecordSource
     model: Description
+    storage: Storage
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,7 @@ def _effect_sizes(store: EffectStore | None, model: Description) -> dict[str, Ef
 
 
 def _needs(inputs: Inputs, setup: Setup) -> Needs:
-    population, store, _, model = inputs
+    population, store, _, model, _ = inputs
     coded = population.coded
     return Needs(
         total=population.space.budget.total if setup.memory is None else parse_size(setup.memory),
@@ -125,10 +129,20 @@ def _refuse_what_does_not_go_together(inputs: Inputs, setup: Setup, is_single_st
 def _additive(inputs: Inputs, setup: Setup, is_single_step: bool) -> Additive:
     population, groups = inputs.population, inputs.population.coded.structure.groups
     factors = population.factors(invertible=True) if setup.inbreeding else simple_factors(population.coded)
+    b = long_b(factors, inputs.storage)
     if inputs.store is None or not is_single_step:
-        return Additive.of(factors, groups, None, factors.log_det())
+        return Additive(b, factors.variance, groups, None, factors.log_det())
     with inputs.store.open() as reader:
-        return Additive.of(factors, groups, read_block(reader, groups, population.space), reader.log_det(SINGLE_STEP))
+        return Additive(
+            b, factors.variance, groups, read_block(reader, groups, population.space), reader.log_det(SINGLE_STEP)
+        )
+
+
+def _count_repeated(individuals: Array, seen: Array, storage: Storage) -> int:
+    records = storage.zeros(int(individuals.max()) + 1, np.int32)
+    for rows in blocks(len(seen)):
+        np.add.at(records, individuals[rows], seen[rows].astype(np.int32))
+    return sum(storage.each(lambda rows: int(np.count_nonzero(records[rows] > 1)), len(records)))
 
 
 def _note_repeated_records(variables: Variables, setup: Setup) -> None:
@@ -137,7 +151,7 @@ def _note_repeated_records(variables: Variables, setup: Setup) -> None:
     if model.is_of_relatives or any(key.column == model.animal for key in own_keys):
         return
     individuals = variables.records.ids[model.animal].individuals
-    repeated = max(int(np.count_nonzero(np.bincount(individuals[seen]) > 1)) for seen in variables.seen)
+    repeated = max(_count_repeated(individuals, seen, variables.storage) for seen in variables.seen)
     if repeated:
         adding = option("permanent", True) if setup.estimates_variances else option("var_permanent")
         notes.note(
@@ -147,14 +161,15 @@ def _note_repeated_records(variables: Variables, setup: Setup) -> None:
 
 
 def prepare(inputs: Inputs, setup: Setup) -> tuple[Model, Factoriser]:
-    population, store, source, _ = inputs
+    population, store, source, _, storage = inputs
     space = population.space
     with space.progress.stage("reading"):
-        with open_records(source, inputs.model, space) as (table, description):
+        with open_records(source, inputs.model, storage) as (table, description):
             needs = _needs(inputs._replace(model=description), setup)
             _refuse_what_does_not_go_together(inputs, setup, needs.dense_rows > 0)
-            records = read_records(table, source, description, population.coded, needs, space)
-        variables = Variables(description, records)
+            room = Room(needs, storage)
+            records = read_records(table, source, description, population.coded, room, storage)
+        variables = Variables(description, records, storage)
         say_who_is_unknown([own for term in description.random for own in term.coefficients], variables)
         _note_repeated_records(variables, setup)
         additive = _additive(inputs, setup, needs.dense_rows > 0)
@@ -162,6 +177,6 @@ def prepare(inputs: Inputs, setup: Setup) -> tuple[Model, Factoriser]:
         terms = [make_term(term) for term in description.random]
 
     with space.progress.stage("confounding"):
-        at_once = needs.groups_at_once(records.counts())
+        at_once = room.needs.groups_at_once(records.counts())
         model = Model(population, variables, terms, additive, setup.groups_apart, at_once)
     return model, Factoriser(needs.total, needs.beside_the_factor(records.counts()), space, bool(model.fixed.untested))

@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from itertools import repeat
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from ainvstore import notes
 from ainvstore.errors import DataError
 from ainvstore.formula.describing import two_parts
 from ainvstore.formula.description import Description
+from ainvstore.mme.blockwise import occurring
 from ainvstore.mme.column_kinds import with_kinds
 from ainvstore.mme.identities import Finder, Identities
 from ainvstore.mme.measurements import Measurements
 from ainvstore.mme.missing_codes import code_text, far_codes, is_zero
+from ainvstore.mme.storage import Pile, Storage
 from ainvstore.options import FileOptions, TableSource
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
@@ -26,8 +29,9 @@ from ainvstore.tables.numbers import code_values
 from ainvstore.tables.opening import open_table
 from ainvstore.tables.table import MISSING_CODES, Batch, Table
 from ainvstore.wording import count, some
-from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.vectors import Array
+
+C = TypeVar("C")
 
 _NO_LEVEL = ("", "na", "nan", "null", ".", "n/a", "#n/a", "<na>")  # 0 and "unknown" are levels like any other
 _DECIMAL = re.compile(r"-?\d+[.,]\d+")
@@ -80,7 +84,9 @@ class Counts(NamedTuple):
 class Room(Protocol):
     """The memory that there is for the records."""
 
-    def may_fit(self, counts: Counts) -> bool: ...
+    def admits(self, counts: Counts) -> bool:
+        """Say whether the records so far are worth keeping. This may send the storage to disk."""
+
     def require(self, counts: Counts) -> None: ...
 
 
@@ -100,15 +106,14 @@ def _warn_of_similar_levels(name: str, levels: list[str]) -> None:
             return
 
 
-def _classes(name: str, code_of: dict[str, int], codes: Array) -> Classes:
+def _classes(name: str, code_of: dict[str, int], codes: Array, storage: Storage) -> Classes:
     """Keep the levels that are used, and code them anew in their natural order."""
-    used = np.zeros(len(code_of) + 1, bool)  # the last place is that of a missing one
-    used[codes] = True
+    used = occurring(codes, len(code_of))
     levels = sorted((level for level, code in code_of.items() if used[code]), key=_natural_order)
     _warn_of_similar_levels(name, levels)
-    new_codes = np.full(len(used), _MISSING, np.int32)
+    new_codes = np.full(len(used) + 1, _MISSING, np.int32)  # the last place is that of a missing one
     new_codes[[code_of[level] for level in levels]] = np.arange(len(levels))
-    return Classes(levels, new_codes[codes])
+    return Classes(levels, storage.map(new_codes.take, codes))
 
 
 class _Parsed(NamedTuple):
@@ -117,17 +122,17 @@ class _Parsed(NamedTuple):
     classes: dict[str, tuple[list[str], Array]]  # the distinct texts, and which one each row has
 
 
-class _Part(NamedTuple):
-    """Some records, by column."""
+class _Columns(NamedTuple, Generic[C]):
+    """The records by column: as piles while they are read, and then as arrays."""
 
-    lines: Array
-    ids: dict[str, Array]
-    numbers: dict[str, Array]
-    codes: dict[str, Array]  # of the classes
+    lines: C
+    ids: dict[str, C]
+    numbers: dict[str, C]
+    codes: dict[str, C]  # of the classes
 
 
-def _join_columns(parts: list[dict[str, Array]]) -> dict[str, Array]:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+def _joined(piles: dict[str, Pile]) -> dict[str, Array]:
+    return {name: pile.joined() for name, pile in piles.items()}
 
 
 def _columns(model: Description) -> list[str]:
@@ -138,7 +143,7 @@ def _columns(model: Description) -> list[str]:
 class _Reading:
     """Once the records do not fit, they are only counted, so that the refusal can name a budget that does."""
 
-    def __init__(self, table: Table, source: RecordSource, model: Description, room: Room) -> None:
+    def __init__(self, table: Table, source: RecordSource, model: Description, room: Room, storage: Storage) -> None:
         self.missing = missing = name_list(source.options.get("missing"))
         self.not_missing = name_list(source.options.get("not_missing"))
         # Programs that write 0 for a missing trait still count generations, doses and the like from 0.
@@ -146,6 +151,7 @@ class _Reading:
         self.table = table
         self.model = model
         self.room = room
+        self.storage = storage
         #: Each column's place in a batch.
         self.place = {name: j for j, name in enumerate(_columns(model))}
         real_levels = {level.lower() for level in self.not_missing if level}
@@ -161,7 +167,12 @@ class _Reading:
             )
         #: For each column of classes, its levels' codes in order of appearance.
         self.code_of: dict[str, dict[str, int]] = {name: {} for name in model.class_columns}
-        self.parts: list[_Part] = []
+        self.piles = _Columns(
+            lines=Pile(storage),
+            ids={name: Pile(storage) for name in model.id_columns},
+            numbers={name: Pile(storage) for name in self.numbers},
+            codes={name: Pile(storage) for name in self.code_of},
+        )
         self.records = 0
         self.empty_rows = 0
 
@@ -177,21 +188,23 @@ class _Reading:
         used = np.any([has_values(trait.columns, parsed.numbers) for trait in self.model.traits], axis=0)
         self.empty_rows += int(np.count_nonzero(~used))
         self.records += int(np.count_nonzero(used))
-        if not self.room.may_fit(self.counts()):
-            self.parts.clear()
+        if not self.room.admits(self.counts()):
             return
-        part = _Part(
-            lines=batch.lines[used],
-            ids={name: labels.column_labels(batch, self.place[name])[used] for name in self.model.id_columns},
-            numbers={name: column[used] for name, column in parsed.numbers.items()},
-            codes={name: column[used] for name, column in codes.items()},
-        )
-        self.parts.append(part)
+        self.piles.lines.add(batch.lines[used])
+        for name, pile in self.piles.ids.items():
+            pile.add(labels.column_labels(batch, self.place[name])[used])
+        for name, pile in self.piles.numbers.items():
+            pile.add(parsed.numbers[name][used])
+        for name, pile in self.piles.codes.items():
+            pile.add(codes[name][used])
 
     def _code(self, texts: list[str], code_of: dict[str, int]) -> Array:
         """Return the code of each text. A new level gets the next code."""
-        codes = [_MISSING if self._is_no_level(t) else code_of.setdefault(t, len(code_of)) for t in texts]
-        return np.array(codes, np.int32)
+        codes = np.fromiter(map(code_of.get, texts, repeat(_MISSING)), np.int32, len(texts))
+        for k in np.flatnonzero(codes == _MISSING).tolist():
+            if not self._is_no_level(texts[k]):
+                codes[k] = code_of.setdefault(texts[k], len(code_of))
+        return codes
 
     def _is_no_level(self, text: str) -> bool:
         if text.lower() in self.no_level:
@@ -203,20 +216,15 @@ class _Reading:
     def counts(self) -> Counts:
         return Counts(self.records, {name: len(code_of) for name, code_of in self.code_of.items()})
 
-    def finish(self) -> _Part:
+    def finish(self) -> _Columns[Array]:
         """Make the checks that need the whole table, and return all its records."""
         for numbers in self.numbers.values():
             numbers.finish()
         self.room.require(self.counts())
         if not self.records:
             raise DataError(f"{self.table.name} has no record of {some(self.model.trait_names)}")
-        joined = _Part(
-            lines=np.concatenate([part.lines for part in self.parts]),
-            ids=_join_columns([part.ids for part in self.parts]),
-            numbers=_join_columns([part.numbers for part in self.parts]),
-            codes=_join_columns([part.codes for part in self.parts]),
-        )
-        self.parts.clear()
+        lines, ids, values, codes = self.piles
+        joined = _Columns(lines.joined(), _joined(ids), _joined(values), _joined(codes))
         for trait in self.model.traits:
             if not has_values(trait.columns, joined.numbers).any():
                 raise DataError(f"{self.table.name} has no record of {trait.label}")
@@ -230,24 +238,24 @@ class _Reading:
         if "*" in self.not_missing:
             return []
         real = code_values(self.not_missing)
-        return [code for code in far_codes(values) if code not in real]
+        return [code for code in far_codes(values, self.storage.copy) if code not in real]
 
-    def _far_value(self, name: str, code: float, lines: Array) -> str:
+    def _far_value(self, name: str, code: float, lines: Array, has_it: Array) -> str:
         return (
-            f"{self.table.place(lines[0])}: {name} is {code_text(code)} in {count(len(lines), 'record')}, "
-            "far outside its other values, and is taken as a value."
+            f"{self.table.place(lines[np.argmax(has_it)])}: {name} is {code_text(code)} in "
+            f"{count(int(has_it.sum()), 'record')}, far outside its other values, and is taken as a value."
         )
 
-    def _doubt_traits(self, records: _Part) -> None:
+    def _doubt_traits(self, records: _Columns[Array]) -> None:
         for name in self.model.trait_columns:
             values = records.numbers[name]
             codes = self._far_codes(values) if self.numbers[name].holds_numbers() else []
             settling = option("missing", ",".join([*self.missing, *map(code_text, codes)]))
             for code in codes:
-                found = self._far_value(name, code, records.lines[values == code])
+                found = self._far_value(name, code, records.lines, values == code)
                 notes.warn(f"{found} {_if_real(code)}. If it means missing, pass {settling}")
 
-    def _doubt_effects(self, records: _Part) -> None:
+    def _doubt_effects(self, records: _Columns[Array]) -> None:
         zero_is_a_code = self.missing != self.missing_effects
         for name in self.model.covariate_columns:
             covariate, values = self.numbers[name], records.numbers[name]
@@ -255,11 +263,11 @@ class _Reading:
                 continue
             covariate.doubt_packed_dates(values, records.lines)
             for code in self._far_codes(values):
-                lines = records.lines[values == code]
-                if code == 0 and not zero_is_a_code and len(lines) > _MOST_CODED_SHARE * len(values):
+                has_it = values == code
+                if code == 0 and not zero_is_a_code and has_it.sum() > _MOST_CODED_SHARE * len(values):
                     continue
                 notes.warn(
-                    f"{self._far_value(name, code, lines)} {_if_real(code)}. If it means missing, "
+                    f"{self._far_value(name, code, records.lines, has_it)} {_if_real(code)}. If it means missing, "
                     "fill it in or remove the row: a record needs its covariates, "
                     f"even with {option('missing', code_text(code))}"
                 )
@@ -270,7 +278,9 @@ class _Reading:
 
 def has_values(columns: list[str], numbers: dict[str, Array]) -> Array:
     """Flag the records that have a number in each of these columns."""
-    flags: Array = np.all([~np.isnan(numbers[name]) for name in columns], axis=0)
+    flags = np.ones(len(numbers[columns[0]]), bool)
+    for name in columns:
+        flags &= ~np.isnan(numbers[name])
     return flags
 
 
@@ -288,10 +298,12 @@ def _find_columns(table: Table, names: list[str]) -> list[int]:
 
 
 @contextmanager
-def open_records(source: RecordSource, model: Description, space: Workspace) -> Iterator[tuple[Table, Description]]:
+def open_records(source: RecordSource, model: Description, storage: Storage) -> Iterator[tuple[Table, Description]]:
     """Yield the table, and the model with its bare columns settled as factors or covariates."""
     names = _columns(model)
-    with open_table(source.table, dialect(source.options), recogniser(names), least=2, scratch=space.folder) as table:
+    with open_table(
+        source.table, dialect(source.options), recogniser(names), least=2, scratch=storage.scratch
+    ) as table:
         _find_columns(table, names)
         codes = [code.lower() for code in name_list(source.options.get("missing"))]
         real = [code.lower() for code in name_list(source.options.get("not_missing"))]
@@ -300,16 +312,16 @@ def open_records(source: RecordSource, model: Description, space: Workspace) -> 
 
 
 def read_records(
-    table: Table, source: RecordSource, model: Description, coded: Coded, room: Room, space: Workspace
+    table: Table, source: RecordSource, model: Description, coded: Coded, room: Room, storage: Storage
 ) -> Records:
-    reading = _Reading(table, source, model, room)
+    reading, space = _Reading(table, source, model, room, storage), storage.space
     space.run("", reading.parse, table.batches(_find_columns(table, _columns(model)), space.chunk), reading.add)
     found = reading.finish()
     own_animals = None if model.is_of_relatives else model.animal
-    finder = Finder(coded, table, found.lines, space)
+    finder = Finder(coded, table, found.lines, storage)
     ids = {
         name: finder.animals(cells) if name == own_animals else finder.others(name, cells, reading.no_animal)
         for name, cells in found.ids.items()
     }
-    classes = {name: _classes(name, code_of, found.codes[name]) for name, code_of in reading.code_of.items()}
+    classes = {name: _classes(name, code_of, found.codes[name], storage) for name, code_of in reading.code_of.items()}
     return Records(table, found.lines, ids, found.numbers, classes)

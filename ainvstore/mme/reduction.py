@@ -9,9 +9,9 @@ from ainvstore import notes
 from ainvstore.mme.absorbing import Absorbed, AbsorbingWeights
 from ainvstore.mme.additive import Additive
 from ainvstore.mme.equations import ANIMAL_BLOCK, Equations
+from ainvstore.mme.matrices import LongMatrix
 from ainvstore.mme.relationships import Factored, WithBlock
 from ainvstore.wording import count
-from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array
 
 
@@ -24,13 +24,14 @@ class Reduction:
 
     def __init__(self, full: Equations, additive: Additive) -> None:
         animals, block = full.blocks[ANIMAL_BLOCK], additive.block
-        b, d = additive.b.matrix(len(additive)), additive.factors.variance[:]
+        b, d = additive.b.whole(), additive.variance[:]
+        incidences = [incidence.whole() for incidence in animals.incidences]
         is_kept = np.zeros(len(d), bool)
         is_kept[b.indices] = True
         is_kept[: additive.groups] = True
         if block is not None:
             is_kept[block.rows] = True
-        on_records = sparse.csr_array(sum(incidence != 0 for incidence in animals.incidences))
+        on_records = sparse.csr_array(sum(incidence != 0 for incidence in incidences))
         is_kept[on_records[on_records @ (~is_kept).astype(float) > 1].indices] = True
         kept = np.flatnonzero(is_kept)
         without = "progeny" if block is None else "progeny or genotypes"
@@ -41,12 +42,12 @@ class Reduction:
         self.through_parents = sparse.csr_array(as_themselves + sparse.diags_array(1.0 - is_kept) @ b)[:, kept]
         #: The absorbed animals that have records.
         self.absorbed_rows = np.unique(on_records.indices[~is_kept[on_records.indices]])
-        absorbed = Absorbed([own[:, self.absorbed_rows] for own in animals.incidences], d[self.absorbed_rows])
-        pedigree = Factored(Rows.of(b[kept][:, kept]), d[kept])
+        absorbed = Absorbed([own[:, self.absorbed_rows] for own in incidences], d[self.absorbed_rows])
+        pedigree = Factored(LongMatrix.of(b[kept][:, kept], full.storage), d[kept])
         blocks = list(full.blocks)
         blocks[ANIMAL_BLOCK] = replace(
             animals,
-            incidences=[incidence @ self.through_parents for incidence in animals.incidences],
+            incidences=[LongMatrix.of(incidence @ self.through_parents, full.storage) for incidence in incidences],
             relationship=pedigree if block is None else WithBlock(pedigree, block.among(kept)),
         )
         self.equations = replace(full, blocks=blocks, absorbed=absorbed if len(self.absorbed_rows) else None)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -10,48 +11,104 @@ from scipy.linalg.blas import dsymv
 from ainvstore.effects.products import symmetric
 from ainvstore.genomic.stored import Block
 from ainvstore.kernels import equations as kernels
+from ainvstore.mme.matrices import LongMatrix
+from ainvstore.mme.storage import Storage, blocks
 from ainvstore.workspace.sparse import Rows
-from ainvstore.workspace.vectors import Array
+from ainvstore.workspace.vectors import Array, Vector
 
 #: Solves with an approximation to a matrix, in place.
 InPlaceSolver = Callable[[Array], object]
+
+_STRIPS_IN_A_BLOCK = 8
+_LEAST_STRIPS = 3  # that are worth a task
+
+
+def divider(diagonal: Array, storage: Storage) -> InPlaceSolver:
+    """An unknown whose diagonal is 0 is left as it is."""
+
+    def solve(x: Array) -> None:
+        storage.each(lambda rows: np.divide(x[rows], diagonal[rows], out=x[rows], where=diagonal[rows] > 0), len(x))
+
+    return solve
 
 
 class Relationship(ABC):
     size: int
 
     @abstractmethod
-    def add_product(self, x: Array, out: Array) -> None:
-        """Add the inverse of the relationship matrix times x to `out`."""
+    def set_product(self, x: Array, out: Array) -> None:
+        """Set `out` to the inverse of the relationship matrix times x."""
 
     @abstractmethod
     def matrix(self) -> sparse.sparray:
         """Return that inverse."""
 
     @abstractmethod
-    def preconditioner(self, data: Array, scale: float) -> InPlaceSolver:
-        """Return a function that solves roughly, in place, with diag(data) + scale × the inverse."""
+    def preconditioner(self, data: Array) -> InPlaceSolver:
+        """Return a function that solves roughly, in place, with diag(data) + the inverse. It takes over `data`."""
 
 
 class Factored(Relationship):
     """Given by B and d, as the additive effect is."""
 
-    def __init__(self, b: Rows, variance: Array) -> None:
-        self.b = b
-        self.size = len(variance)
-        precision = np.divide(1, variance, out=np.zeros(self.size), where=variance > 0)  # a group has no prior
-        self.prior = kernels.Prior(b.offsets, b.columns, b.values, precision)
+    def __init__(self, b: LongMatrix, variance: Vector) -> None:
+        self.b, self.size = b, len(b)
+        # A group has no prior.
+        self.precision = b.storage.map(lambda d: np.divide(1, d, out=np.zeros(len(d)), where=d > 0), variance)
 
-    def add_product(self, x: Array, out: Array) -> None:
-        kernels.add_precision(self.prior, x, out)
+    @cached_property
+    def _waves(self) -> list[list[tuple[int, int]]]:
+        """Cut the levels into waves, and each wave into spans of which none has a parent in another."""
+        offsets, parents, _ = self.b.cells
+        waves: list[list[slice]] = []
+        for strip in blocks(self.size, _STRIPS_IN_A_BLOCK):
+            last_parent = parents[offsets[strip.start] : offsets[strip.stop]].max(initial=-1)
+            if not waves or last_parent >= waves[-1][0].start:
+                waves.append([])
+            waves[-1].append(strip)
+        shared_out = (self.b.storage.shared_out(wave, _LEAST_STRIPS) for wave in waves)
+        return [[(strips[0].start, strips[-1].stop) for strips in wave] for wave in shared_out]
+
+    def _sweep(self, work: Callable[[tuple[int, int]], None], youngest_first: bool = False) -> None:
+        for wave in reversed(self._waves) if youngest_first else self._waves:
+            self.b.storage.space.run("", work, wave)
+
+    def set_product(self, x: Array, out: Array) -> None:
+        """The second step, (I−B)ᵀ, is taken in place: a level comes before its offspring, whose values it reads."""
+        b, offspring = self.b, self.b.transposed.cells
+        b.storage.space.run("", lambda span: kernels.deviations(b.cells, span, self.precision, x, out), b.tasks)
+        self._sweep(lambda span: kernels.add_product(offspring, span, -1.0, out, out))
 
     def matrix(self) -> sparse.sparray:
-        i_minus_b = sparse.eye_array(self.size) - self.b.matrix(self.size)
-        return i_minus_b.T @ sparse.diags_array(self.prior.precision) @ i_minus_b
+        i_minus_b = sparse.eye_array(self.size) - self.b.whole()
+        return i_minus_b.T @ sparse.diags_array(self.precision) @ i_minus_b
 
-    def preconditioner(self, data: Array, scale: float) -> InPlaceSolver:
-        kernels.absorb_data(self.prior, scale, data)
-        return lambda x: kernels.solve_absorbed(self.prior, scale, data, x)
+    def preconditioner(self, data: Array) -> InPlaceSolver:
+        b, offspring = self.b.cells, self.b.transposed.cells
+        kernels.absorb_data(b, self.precision, data)
+
+        def solve(x: Array) -> None:
+            self._sweep(lambda span: kernels.solve_upward(offspring, span, data, x), youngest_first=True)
+            self._sweep(lambda span: kernels.solve_downward(b, span, self.precision, data, x))
+
+        return solve
+
+
+class Independent(Relationship):
+    """The identity."""
+
+    def __init__(self, size: int, storage: Storage) -> None:
+        self.size, self.storage = size, storage
+
+    def set_product(self, x: Array, out: Array) -> None:
+        self.storage.each(lambda rows: np.copyto(out[rows], x[rows]), self.size)
+
+    def matrix(self) -> sparse.sparray:
+        return sparse.eye_array(self.size, format="csr")
+
+    def preconditioner(self, data: Array) -> InPlaceSolver:
+        data += 1.0
+        return divider(data, self.storage)
 
 
 class Stored(Relationship):
@@ -61,19 +118,16 @@ class Stored(Relationship):
         self.lower = lower
         self.size = len(lower.offsets) - 1
 
-    @classmethod
-    def identity(cls, size: int) -> "Stored":
-        return cls(Rows(np.arange(size + 1), np.arange(size, dtype=np.int32), np.ones(size)))
-
-    def add_product(self, x: Array, out: Array) -> None:
+    def set_product(self, x: Array, out: Array) -> None:
+        out[:] = 0.0
         kernels.add_symmetric(*self.lower, x, out)
 
     def matrix(self) -> sparse.sparray:
         return symmetric(self.lower)
 
-    def preconditioner(self, data: Array, scale: float) -> InPlaceSolver:
+    def preconditioner(self, data: Array) -> InPlaceSolver:
         diagonal = self.lower.values[self.lower.offsets[1:] - 1]  # the last cell of each row
-        data += scale * diagonal
+        data += diagonal
         return lambda x: np.divide(x, data, out=x)
 
 
@@ -83,9 +137,9 @@ class WithBlock(Relationship):
     def __init__(self, pedigree: Factored, block: Block) -> None:
         self.pedigree, self.block, self.size = pedigree, block, pedigree.size
 
-    def add_product(self, x: Array, out: Array) -> None:
+    def set_product(self, x: Array, out: Array) -> None:
         rows, lower = self.block
-        self.pedigree.add_product(x, out)
+        self.pedigree.set_product(x, out)
         out[rows] += dsymv(1.0, lower.T, x[rows])  # the transpose has Fortran's order, so BLAS needs no copy
 
     def matrix(self) -> sparse.sparray:
@@ -94,11 +148,11 @@ class WithBlock(Relationship):
         placed = sparse.csr_array((cells.data, (rows[cells.row], rows[cells.col])), (self.size, self.size))
         return self.pedigree.matrix() + placed
 
-    def preconditioner(self, data: Array, scale: float) -> InPlaceSolver:
+    def preconditioner(self, data: Array) -> InPlaceSolver:
         """The block's diagonal counts as information from records, which cannot be negative."""
         rows, lower = self.block
-        data[rows] += scale * np.maximum(lower.diagonal(), 0.0)
-        return self.pedigree.preconditioner(data, scale)
+        data[rows] += np.maximum(lower.diagonal(), 0.0)
+        return self.pedigree.preconditioner(data)
 
 
 class WithoutInverse(Relationship):
@@ -112,14 +166,15 @@ class WithoutInverse(Relationship):
     def __init__(self, matrix: Array) -> None:
         self.w, self.levels, self.size = matrix, len(matrix), 2 * len(matrix)
 
-    def add_product(self, x: Array, out: Array) -> None:
-        out[: self.levels] += x[self.levels :]
+    def set_product(self, x: Array, out: Array) -> None:
+        out[: self.levels] = x[self.levels :]
+        out[self.levels :] = 0.0
 
     def matrix(self) -> sparse.sparray:
         raise TypeError("equations that are formed need the inverse")
 
-    def preconditioner(self, data: Array, scale: float) -> InPlaceSolver:
-        damping = scale + data[: self.levels].mean()
+    def preconditioner(self, data: Array) -> InPlaceSolver:
+        damping = 1 + data[: self.levels].mean()
 
         def solve(x: Array) -> None:
             x[self.levels :] = x[: self.levels] / damping

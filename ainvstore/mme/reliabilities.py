@@ -74,7 +74,7 @@ def _error_variances(parts: list[_Part], inverse: Inverse, size: int) -> Array:
 def diagonal_of_h(model: Model, factorise: Factoriser) -> Array:
     """Return the diagonal of H, from a factor of its inverse among the animals. Groups get 1."""
     groups = model.additive.groups
-    inverse = sparse.csr_array(model.additive.relationship().matrix())[groups:, groups:]
+    inverse = sparse.csr_array(model.additive.relationship.matrix())[groups:, groups:]
     return np.concatenate([np.ones(groups), factorise(inverse).inverse().diagonal()])
 
 

@@ -9,6 +9,7 @@ from ainvstore.errors import UsageError
 from ainvstore.formula.description import RandomTerm, Relation, joined
 from ainvstore.mme.equations import FIXED_BLOCK, Equations
 from ainvstore.mme.model import Model
+from ainvstore.mme.storage import Storage
 from ainvstore.mme.terms import gametes_of, only_gamete
 from ainvstore.workspace.vectors import Array
 
@@ -36,6 +37,7 @@ class Results:
     residual: float
     transformation: str
     single_step: bool
+    storage: Storage
 
 
 def _fixed(model: Model, solution: Array) -> dict[str, Estimates]:
@@ -45,9 +47,11 @@ def _fixed(model: Model, solution: Array) -> dict[str, Estimates]:
     return {name: Estimates(levels[effects == name], values[effects == name]) for name in dict.fromkeys(effects)}
 
 
-def _by_coefficient(name: str, term: RandomTerm, levels: Array, values: Array, traits: int) -> dict[str, Estimates]:
+def _by_coefficient(name: str, term: RandomTerm, levels: Array, values: Array, model: Model) -> dict[str, Estimates]:
     """A coefficient has NaN for a trait that lacks it."""
-    tables = [np.full((len(levels), traits), np.nan) for _ in term.coefficients]
+    tables = [model.storage.zeros((len(levels), len(model.y))) for _ in term.coefficients]
+    for table in tables:
+        table.fill(np.nan)
     for row, (coefficient, trait) in zip(values, term.components, strict=True):
         tables[coefficient][:, trait] = row
     names = [joined(name, coefficient.label) for coefficient in term.coefficients]
@@ -68,15 +72,15 @@ def effects_of(model: Model, equations: Equations, parts: list[Array]) -> Effect
     (animal, *others), (breeding_values, *values) = model.terms, model.effects(equations, parts)
     if animal.description.relation is Relation.GAMETES:
         breeding_values = _of_animals(animal.description, breeding_values)
-    traits, structure = len(model.y), model.coded.structure
+    structure = model.coded.structure
     tables = [
-        _by_coefficient(term.description.reported_as, term.description, term.levels[:], own, traits)
+        _by_coefficient(term.description.reported_as, term.description, model.storage.loaded(term.levels), own, model)
         for term, own in zip(others, values, strict=True)
     ]
     if first := structure.first_animal:
         name = "group" if structure.groups else "metafounder"
         tables.append(
-            _by_coefficient(name, animal.description, animal.levels[:first], breeding_values[:, :first], traits)
+            _by_coefficient(name, animal.description, animal.levels[:first], breeding_values[:, :first], model)
         )
     random: dict[str, Estimates] = {}
     for table in tables:

@@ -11,9 +11,11 @@ from scipy.sparse.linalg import splu
 from ainvstore import notes
 from ainvstore.errors import ConvergenceError
 from ainvstore.kernels.equations import step
+from ainvstore.mme.blockwise import dot
 from ainvstore.mme.equations import Equations
 from ainvstore.mme.factorising import Factoriser
 from ainvstore.mme.preconditioning import preconditioner
+from ainvstore.mme.storage import Storage
 from ainvstore.spelling import option
 from ainvstore.workspace.progress import Progress
 from ainvstore.workspace.vectors import Array
@@ -51,41 +53,51 @@ def _checked(solution: Solution, tolerance: float) -> Solution:
     return solution
 
 
+def _step(alpha: float, p: Array, q: Array, x: Array, r: Array, storage: Storage) -> float:
+    """x += αp and r −= αq. Return ‖r‖."""
+    return float(np.sqrt(sum(storage.each(lambda rows: step(alpha, p[rows], q[rows], x[rows], r[rows]), len(x)))))
+
+
+def _turn(p: Array, beta: float, z: Array, storage: Storage) -> None:
+    """p = z + βp."""
+
+    def work(rows: slice) -> None:
+        part = p[rows]
+        part *= beta
+        part += z[rows]
+
+    storage.each(work, len(p))
+
+
 def conjugate_gradients(equations: Equations, tolerance: float, max_iterations: int, progress: Progress) -> Solution:
     """Solve Cx = b with the preconditioner M, until ‖b − Cx‖/‖b‖ is at most `tolerance`.
 
     The letters are those of Barrett et al. (1994), Templates for the Solution of Linear Systems, SIAM: r is the
-    residual, z = M⁻¹r, ρ = rᵀz, p is the search direction, and q = Cp. Each vector is deleted before the next is made,
-    to keep within the memory budget.
+    residual, z = M⁻¹r, ρ = rᵀz, p is the search direction, and q = Cp. z and q take turns in one array.
     """
+    storage = equations.storage
     precondition = preconditioner(equations)
-    r = equations.right_side(equations.y)
-    x = np.zeros_like(r)
-    norm_of_b = _norm(r)
+    x, r = storage.zeros(len(equations)), storage.zeros(len(equations))
+    z_or_q, work, p = storage.table(len(x)), storage.table(equations.y.shape), storage.table(len(x))
+    equations.right_side(equations.y, r, work)
+    norm_of_b = float(np.sqrt(dot(r, r, storage)))
     residual = 1.0 if norm_of_b else 0.0
     iterations = 0
     while residual > tolerance and iterations < max_iterations:
-        p = precondition(r)
-        rho = np.vdot(r, p)
+        rho = np.inf  # so that the first direction is z
         while residual > tolerance and iterations < max_iterations:
-            q = equations.times(p)
-            alpha = rho / np.vdot(p, q)
-            residual = step(alpha, p, q, x, r) / norm_of_b
-            del q
+            z = precondition(r, z_or_q)
+            previous_rho, rho = rho, dot(r, z, storage)
+            _turn(p, float(np.divide(rho, previous_rho)), z, storage)
+            q = equations.times(p, z_or_q, work)
+            alpha = float(np.divide(rho, dot(p, q, storage)))
+            residual = _step(alpha, p, q, x, r, storage) / norm_of_b
             iterations += 1
             progress.report("iteration", _share_done(residual, tolerance), f" {iterations}")
-            z = precondition(r)
-            previous_rho = rho
-            rho = np.vdot(r, z)
-            beta = rho / previous_rho
-            p *= beta
-            p += z
-            del z
         # The updated r drifts from the true one, so it is computed afresh. If that is too large, the method restarts.
-        del p, r
-        r = equations.right_side(equations.y)
-        r -= equations.times(x)
-        residual = _norm(r) / norm_of_b
+        equations.right_side(equations.y, r, work)
+        r -= equations.times(x, z_or_q, work)
+        residual = float(np.sqrt(dot(r, r, storage))) / norm_of_b
     return _checked(Solution(x, iterations, residual), tolerance)
 
 

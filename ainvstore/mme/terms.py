@@ -19,9 +19,12 @@ from ainvstore.errors import DataError, ResourceError, UsageError
 from ainvstore.formula.bars import AFTER_A_BAR
 from ainvstore.formula.description import ANIMAL, PERMANENT, Coefficient, Key, RandomTerm, Relation
 from ainvstore.mme import incidence
-from ainvstore.mme.additive import Additive
+from ainvstore.mme.additive import Additive, long_b
+from ainvstore.mme.blockwise import occurring
 from ainvstore.mme.identities import Identities
-from ainvstore.mme.relationships import Factored, Relationship, Stored, WithoutInverse
+from ainvstore.mme.matrices import LongMatrix
+from ainvstore.mme.relationships import Factored, Independent, Relationship, Stored, WithoutInverse
+from ainvstore.mme.storage import Storage, blocks
 from ainvstore.mme.variables import Variables
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
@@ -30,7 +33,7 @@ from ainvstore.store.reader import Reader
 from ainvstore.tables.matrices import cholesky
 from ainvstore.workspace.space import Workspace
 from ainvstore.workspace.sparse import Rows
-from ainvstore.workspace.vectors import Array, Vector
+from ainvstore.workspace.vectors import Array, Vector, joined
 
 _DENSE_KIND = re.compile("D|[AD]{2,}")
 _PARENT = re.compile("sire|dam|father|mother|mum|mgs", re.IGNORECASE)
@@ -63,7 +66,7 @@ class EffectStore(NamedTuple):
 class Term:
     description: RandomTerm
     relationship: Relationship
-    incidences: list[sparse.csr_array]  # for each coefficient
+    incidences: list[LongMatrix]  # for each coefficient
     #: The labels under which it is reported.
     levels: Vector
     #: log |K|, without any levels that are fixed.
@@ -110,6 +113,10 @@ class TermMaker:
     #: The equations will be formed, so that even a dense relationship must be inverted.
     forms_equations: bool
 
+    @property
+    def storage(self) -> Storage:
+        return self.variables.storage
+
     def __call__(self, term: RandomTerm) -> Term:
         if term.relation is Relation.NAMED:
             return self._dense(term) if is_dense_kind(term.effect, self.store) else self._stored(term)
@@ -120,7 +127,7 @@ class TermMaker:
             Relation.GAMETES: self._gametes,
         }[term.relation](term)
 
-    def _incidences(self, term: RandomTerm, levelling: incidence.Levelling, width: int) -> list[sparse.csr_array]:
+    def _incidences(self, term: RandomTerm, levelling: incidence.Levelling, width: int) -> list[LongMatrix]:
         return [incidence.of_keys(own, levelling, width, self.variables) for own in term.coefficients]
 
     def _refuse_groups(self, term: RandomTerm) -> None:
@@ -139,29 +146,35 @@ class TermMaker:
                 f"0 is taken as one {term.name}, whose records are alike. If it means unknown, "
                 f"the term {PERMANENT}({term.name}) leaves those records out of the effect."
             )
-        regressors = [variables.product(own.regressor, variables.needed_by(own.traits)) for own in term.coefficients]
-        incidences = [incidence.indicators(codes, len(levels), values) for values in regressors]
-        return Term(term, Stored.identity(len(levels)), incidences, labels.encode(levels))
+        regressors = (variables.product(own.regressor, variables.needed_by(own.traits)) for own in term.coefficients)
+        incidences = [incidence.of_codes(codes, len(levels), self.storage, values) for values in regressors]
+        return Term(term, Independent(len(levels), self.storage), incidences, labels.encode(levels))
 
     def _individuals(self, term: RandomTerm) -> Term:
         """Each individual that is named has an independent level, so clones do not share one. A group has none."""
-        coded, ids = self.population.coded, self.variables.records.ids
-        named = np.unique(np.concatenate([ids[key.column].individuals for key in term.keys]))
-        named = named[named >= coded.structure.first_animal]
-
-        def levelling(key: Key, animals: Identities) -> list[tuple[Array, float]]:
-            is_animal = animals.rows >= coded.structure.first_animal
-            return [(np.where(is_animal, np.searchsorted(named, animals.individuals), -1), 1.0)]
-
-        if not len(named):
+        coded, ids, storage = self.population.coded, self.variables.records.ids, self.storage
+        everyone = joined(coded["id"], coded.structure.clone_ids)
+        is_named = np.zeros(len(everyone), bool)
+        for key in term.keys:
+            is_named |= occurring(ids[key.column].individuals, len(everyone))
+        is_named[: coded.structure.first_animal] = False
+        if not is_named.any():
             self._refuse_groups(term)
-        levels = np.concatenate([coded["id"][:], coded.structure.clone_ids])[named]
-        return Term(term, Stored.identity(len(named)), self._incidences(term, levelling, len(named)), levels)
+        level_of, size = storage.zeros(len(everyone), np.int32), 0
+        for rows in blocks(len(everyone)):
+            level_of[rows] = np.where(is_named[rows], size + np.cumsum(is_named[rows]) - 1, -1)
+            size += int(np.count_nonzero(is_named[rows]))
+
+        def levelling(key: Key, animals: Identities, known: Array) -> list[tuple[Array, float]]:
+            return [(storage.map(level_of.take, animals.individuals), 1.0)]
+
+        incidences = self._incidences(term, levelling, size)
+        return Term(term, Independent(size, storage), incidences, storage.chosen(everyone, is_named))
 
     def _pedigree(self, term: RandomTerm) -> Term:
         additive = self.additive
-        incidences = self._incidences(term, lambda _, animals: [(animals.rows, 1.0)], len(additive))
-        return Term(term, additive.relationship(), incidences, self.population.coded["id"], additive.log_determinant)
+        incidences = self._incidences(term, lambda _, animals, __: [(animals.rows, 1.0)], len(additive))
+        return Term(term, additive.relationship, incidences, self.population.coded["id"], additive.log_determinant)
 
     def _gametes(self, term: RandomTerm) -> Term:
         coded = self.population.coded
@@ -173,8 +186,8 @@ class TermMaker:
         self._refuse_groups(term)
         effect = making.prepare("gametic", coded, {}, self.population.space)(*self.population.solved)
         factors, groups = effect.factors, coded.structure.groups
-        relationship = Factored(factors.rows(0, len(factors)), factors.variance[:])
-        incidences = self._incidences(term, lambda key, own: gametes_of(key.gamete, own.rows - groups), len(factors))
+        relationship = Factored(long_b(factors, self.storage), factors.variance)
+        incidences = self._incidences(term, lambda key, own, _: gametes_of(key.gamete, own.rows - groups), len(factors))
         return Term(term, relationship, incidences, effect.levels, factors.log_det())
 
     def _stored(self, term: RandomTerm) -> Term:
@@ -198,9 +211,11 @@ class TermMaker:
                 )
             levels = reader.levels(name)[:]
 
-            def levelling(key: Key, animals: Identities) -> list[tuple[Array, float]]:
-                found = making.levels_of_records(name, levels, reader.gametes(name), coded, animals.rows, space)
-                return [(places, 1.0) for places in found]
+            def levelling(key: Key, animals: Identities, known: Array) -> list[tuple[Array, float]]:
+                found = making.levels_of_records(name, levels, reader.gametes(name), coded, animals.rows[known], space)
+                of_records = np.zeros((len(found), len(known)), np.int32)
+                of_records[:, known] = found
+                return [(places, 1.0) for places in of_records]
 
             incidences = self._incidences(term, levelling, len(levels))
             log_determinant, has_fixed_levels = reader.log_det(name), not reader.variance(name)[:].all()
@@ -240,9 +255,11 @@ class TermMaker:
 
         def extend(x: Array) -> Array:
             s = np.zeros(relationship.size)
-            relationship.add_product(x, s)
+            relationship.set_product(x, s)
             values: Array = with_all @ s[: len(named)]
             return values
 
-        incidences = self._incidences(term, lambda _, own: [(np.searchsorted(named, own.rows), 1.0)], relationship.size)
+        incidences = self._incidences(
+            term, lambda _, own, __: [(np.searchsorted(named, own.rows), 1.0)], relationship.size
+        )
         return Term(term, relationship, incidences, all_ids[shown], log_determinant, extend=extend)

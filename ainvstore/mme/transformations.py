@@ -8,6 +8,7 @@ from scipy import linalg
 
 from ainvstore.errors import UsageError
 from ainvstore.mme.blocks import Block
+from ainvstore.mme.blockwise import mix
 from ainvstore.mme.equations import ANIMAL_BLOCK, Equations
 from ainvstore.mme.solvers import Solution, Solver
 from ainvstore.spelling import option
@@ -23,7 +24,7 @@ class _Transformed(NamedTuple):
 
     def undo(self, solution: Solution) -> Solution:
         for part, back in zip(self.equations.parts(solution.x), self.backs, strict=True):
-            part[:] = back * part if len(back) == 1 else back @ part
+            mix(back, part, part, self.equations.storage)
         return solution
 
 
@@ -42,8 +43,14 @@ def _transformed_block(block: Block, t: Array, is_diagonal: bool) -> tuple[Block
 def _transformed(equations: Equations, t: Array, residual: Array) -> _Transformed:
     is_diagonal = np.array_equal(t, np.diag(np.diag(t)))
     blocks, backs = zip(*(_transformed_block(block, t, is_diagonal) for block in equations.blocks), strict=True)
-    y = t @ equations.y
-    y *= equations.observed.seen
+    storage, observed = equations.storage, equations.observed
+    y = mix(t, equations.y, storage.zeros(equations.y.shape), storage)
+
+    def keep_missing(rows: slice) -> None:
+        y[:, rows] *= observed.patterns.T[:, observed.pattern_of[rows]]
+
+    if not is_diagonal:
+        storage.each(keep_missing, y.shape[1])
     return _Transformed(replace(equations, blocks=list(blocks), y=y, residual=residual), list(backs))
 
 
@@ -98,7 +105,7 @@ def _canonical(equations: Equations, solver: Solver) -> Solution:
     """Solve one by one for combinations of the traits whose genetic and residual parts are both uncorrelated."""
     _, vectors = linalg.eigh(linalg.inv(equations.blocks[ANIMAL_BLOCK].precision), equations.residual)
     transformed = _transformed(equations, vectors.T, np.eye(len(vectors)))
-    total = Solution(np.empty(len(equations)), iterations=0, residual=0.0)
+    total = Solution(equations.storage.zeros(len(equations)), iterations=0, residual=0.0)
     for trait in range(len(vectors)):
         single = _of_one_trait(transformed.equations, trait)
         solution = solver(single)
@@ -106,6 +113,7 @@ def _canonical(equations: Equations, solver: Solver) -> Solution:
             part[trait] = own[0]
         total.iterations += solution.iterations
         total.residual = max(total.residual, solution.residual)
+        del solution, own  # before the next trait's vectors are made
     return transformed.undo(total)
 
 

@@ -11,7 +11,9 @@ from ainvstore.errors import DataError, UsageError
 from ainvstore.formula.arithmetic import computed
 from ainvstore.formula.description import Description, FixedEffect, Legendre, Product, Variable, label_of
 from ainvstore.formula.syntax import written
+from ainvstore.mme.blockwise import numbered
 from ainvstore.mme.records import Classes, Records, has_values
+from ainvstore.mme.storage import Storage
 from ainvstore.workspace.vectors import Array
 
 MOST_SLOPES = 500  # of a covariate within classes; each is a dense column
@@ -34,13 +36,16 @@ class Covariate(NamedTuple):
 class Variables:
     """A record must have a value wherever one of its traits needs it, and only there."""
 
-    def __init__(self, model: Description, records: Records) -> None:
-        self.model, self.records = model, records
+    def __init__(self, model: Description, records: Records, storage: Storage) -> None:
+        self.model, self.records, self.storage = model, records, storage
         self.seen = np.array([has_values(trait.columns, records.numbers) for trait in model.traits])
         self._spans: dict[str, tuple[float, float]] = {}
 
     def needed_by(self, traits: Iterable[int]) -> Array:
-        return np.asarray(self.seen[sorted(traits)].any(axis=0))
+        needed = np.zeros(len(self.records), bool)
+        for trait in traits:
+            needed |= self.seen[trait]
+        return needed
 
     def _refuse_lacking(self, column: str, is_lacking: Array) -> None:
         self.records.refuse(is_lacking, f"this record has no {column}; fill it in, or remove the row")
@@ -53,8 +58,9 @@ class Variables:
     def _span(self, name: str, values: Array) -> tuple[float, float]:
         """Return the span of all the records, so that every term and trait has the same polynomials."""
         if name not in self._spans:
-            known = values[np.isfinite(values)]
-            low, high = self._spans[name] = float(known.min()), float(known.max())
+            is_known = np.isfinite(values)
+            low, high = values.min(where=is_known, initial=np.inf), values.max(where=is_known, initial=-np.inf)
+            self._spans[name] = float(low), float(high)
             if low == high:
                 raise DataError(f"{self.records.table.name}: {name} is always {low:g}, so it has no polynomial")
             notes.note(f"the Legendre polynomials of {name} span its values, from {low:.15g} to {high:.15g}")
@@ -65,28 +71,35 @@ class Variables:
         low, high = legendre.bounds or self._span(name, values)
         outside = needed & ((values < low) | (values > high))
         self.records.refuse(outside, f"{name} lies outside {low:g} to {high:g}, the span of its Legendre polynomials")
-        x = 2 * (values - low) / (high - low) - 1
-        normalised: Array = np.sqrt(legendre.order + 0.5) * eval_legendre(legendre.order, x)
-        return normalised
+        order = legendre.order
+        return self.storage.map(
+            lambda x: np.sqrt(order + 0.5) * eval_legendre(order, 2 * (x - low) / (high - low) - 1), values
+        )
 
     def _numbers(self, variable: Variable, needed: Array) -> Array:
-        values = computed(variable.source, {name: self.column(name, needed) for name in variable.columns})
+        def compute(*columns: Array) -> Array:
+            return computed(variable.source, dict(zip(variable.columns, columns, strict=True)))
+
+        columns = [self.column(name, needed) for name in variable.columns]
+        values = self.storage.map(compute, *columns)
         name = written(variable.source)
         self.records.refuse(needed & ~np.isfinite(values), f"{name} is not a finite number for this record")
         return values if variable.legendre is None else self._polynomial(name, variable.legendre, values, needed)
 
-    def product(self, variables: Product, needed: Array) -> Array:
+    def product(self, variables: Product, needed: Array, out: Array | None = None) -> Array:
         """Return the product of numbers, with 0 where it is not needed."""
-        total = needed.astype(np.float64)
+        total = self.storage.zeros(len(needed)) if out is None else out
+        total[:] = needed
         for variable in variables:
             np.multiply(total, self._numbers(variable, needed), out=total, where=needed)
         return total
 
     def traits(self) -> Array:
         """Return the traits, with 0 for a missing one."""
-        return np.array(
-            [self.product((trait,), seen) for trait, seen in zip(self.model.traits, self.seen, strict=True)]
-        )
+        y = self.storage.zeros(self.seen.shape)
+        for trait, seen, row in zip(self.model.traits, self.seen, y, strict=True):
+            self.product((trait,), seen, row)
+        return y
 
     def weights(self) -> Array | None:
         if self.model.weights is None:
@@ -103,14 +116,24 @@ class Variables:
         if len(columns) == 1 and needed.all():
             return Classes(levels, codes)
         names: list[tuple[str, ...]] = [()]
-        joint = np.zeros(np.count_nonzero(needed), np.int64)
+        joint = self.storage.map(lambda is_needed: np.where(is_needed, np.int32(0), np.int32(-1)), needed)
         for name in columns:
             levels, codes = self.records.classes[name]
-            found, joint = np.unique(joint * len(levels) + codes[needed], return_inverse=True)
+            found, joint = self._combined(joint, codes, len(levels))
             names = [(*names[k // len(levels)], levels[k % len(levels)]) for k in found.tolist()]
-        codes = np.full(len(needed), -1, np.int32)
-        codes[needed] = joint
-        return Classes([":".join(parts) for parts in names], codes)
+        return Classes([":".join(parts) for parts in names], joint)
+
+    def _combined(self, first: Array, second: Array, size: int) -> tuple[Array, Array]:
+        """Return the values of first × size + second that occur, and their codes. A first code of −1 stays."""
+
+        def keys(rows: slice) -> Array:
+            return np.where(first[rows] >= 0, first[rows].astype(np.int64) * size + second[rows], -1)
+
+        found, codes = numbered(keys, len(first), self.storage)
+        if found[0] >= 0:
+            return found, codes
+        codes -= 1
+        return found[1:], codes
 
     def _slopes(self, effect: FixedEffect, classes: Classes, numbers: Product) -> list[Covariate]:
         """Beside a slope for all, the first class has none of its own, and the others' are differences from it."""
@@ -121,10 +144,10 @@ class Variables:
                 f"fit them as random, as in (0 + {label_of(numbers)} | classes)"
             )
         common = [other.traits for other in self.model.fixed if set(other.variables) == set(numbers)]
-        slopes = [
-            Covariate(name, level, np.where(classes.codes == code, values, 0.0), effect.traits)
-            for code, level in enumerate(classes.levels)
-        ]
+        slopes = []
+        for code, within in enumerate(self.storage.zeros((len(classes.levels), len(values)))):
+            np.copyto(within, values, where=classes.codes == code)
+            slopes.append(Covariate(name, classes.levels[code], within, effect.traits))
         slopes[0] = slopes[0]._replace(traits=effect.traits.difference(*common))
         return [slope for slope in slopes if slope.traits]
 
