@@ -16,7 +16,8 @@ from ainvstore.mme.factorising import Factoriser
 from ainvstore.mme.incidence import say_who_is_unknown
 from ainvstore.mme.memory import EffectSize, Needs
 from ainvstore.mme.model import Model
-from ainvstore.mme.records import RecordSource, open_records, read_records
+from ainvstore.mme.record_reading import open_records, read_records
+from ainvstore.mme.records import RecordSource
 from ainvstore.mme.room import Room
 from ainvstore.mme.storage import Storage, blocks
 from ainvstore.mme.terms import EffectStore, Population, TermMaker, is_dense_kind

@@ -30,6 +30,7 @@ class Room:
         return True
 
     def admits(self, counts: Counts) -> bool:
+        """Say whether the records so far are worth keeping. This may send the storage to disk."""
         return self._find_place(Needs.may_fit, counts)
 
     def require(self, counts: Counts) -> None:

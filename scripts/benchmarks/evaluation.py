@@ -18,14 +18,14 @@ ANIMAL, RESIDUAL, TOLERANCE = 1.0, 3.0, 1e-10
 
 
 def _simulate(store):
-    """Return records on a random half of the animals, in herds of 100, from true values that follow the pedigree."""
+    """Return records on the younger half, in random herds of 100, and the true values, which follow the pedigree."""
     rng, size = np.random.default_rng(0), len(store)
     step = sparse.csr_array(ainvstore.get_matrix(store, "Tinv"))
     true = spsolve_triangular(
         step, rng.normal(size=size) * np.sqrt(ANIMAL * store.mendelian_variance), unit_diagonal=True
     )
-    rows = np.flatnonzero(rng.random(size) < 0.5)
-    herd = rng.integers(size // 200, size=len(rows))
+    rows = np.arange(size // 2, size)
+    herd = rng.permutation(len(rows)) // 100
     y = rng.normal(size=size // 200)[herd] + true[rows] + rng.normal(0, np.sqrt(RESIDUAL), len(rows))
     return {"id": rows + 1, "herd": herd, "y": y.round(4)}, true
 
@@ -52,7 +52,7 @@ def _formed(store, records):
 
 
 def blup():
-    """One trait on dairy 1M against scipy's cg, and on dairy 10M within 2GB."""
+    """One trait on dairy 1M against scipy's cg, and on dairy 10M in memory and from disk."""
     store = ainvstore.open(build(workload("dairy", M))[0])
     records, model = (
         _simulate(store)[0],
@@ -69,14 +69,18 @@ def blup():
     records, true = _simulate(store)
     csv.write_csv(pa.table(records), FOLDER / "records.csv")
     model = ["--animal", "id", "--trait", "y", "--factors", "herd", "--var-animal", ANIMAL, "--var-residual", RESIDUAL]
-    seconds, private, resident, _ = metered(
-        "blup", store.path, FOLDER / "records.csv", *model, "--memory", "2GB", "-o", FOLDER / "ebv.csv"
-    )
-    predicted = csv.read_csv(FOLDER / "ebv.csv")["y"].to_numpy()
+    job = ["blup", store.path, FOLDER / "records.csv", *model, "--scratch", FOLDER]
+    table("dairy 10M, file to file", "Seconds", "Against 2GB", "Private, MB", "Resident, MB", "Disk, MB")
+    in_memory = None
+    for memory, *threads in (["2GB"], ["512MB"], ["2GB", "--threads", "1"], ["512MB", "--threads", "1"]):
+        (FOLDER / "ebv.csv").unlink(missing_ok=True)
+        seconds, *megabytes = metered(*job, "--memory", memory, *threads, "-o", FOLDER / "ebv.csv")
+        predicted = csv.read_csv(FOLDER / "ebv.csv")["y"].to_numpy()
+        in_memory = in_memory or (seconds, predicted)
+        require(np.array_equal(predicted, in_memory[1]), "the solutions depend on the budget or the threads")
+        row(" ".join(["--memory", memory, *threads]), seconds, ratio(seconds, in_memory[0]), *map(round, megabytes))
     slope = np.cov(true, predicted)[0, 1] / predicted.var()
     require(abs(slope - 1) < 0.02, f"true values regress on the predictions with slope {slope}")
-    table("dairy 10M, file to file, 2GB", "Seconds", "Private, MB", "Resident, MB", "Slope of true on predicted")
-    row(f"{len(records['y']):,} records", seconds, f"{private:,.0f}", f"{resident:,.0f}", slope)
 
 
 def _grouped(size, groups, herds):

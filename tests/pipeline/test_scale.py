@@ -139,11 +139,15 @@ def test_the_budget_that_blup_suggests_works_and_holds(cli, tmp_path):
     )
     ainvstore.build({"id": np.arange(1, size + 1), "sire": sire, "dam": dam}, "s.h5", groups="G*")
     rows = rng.integers(1, size + 1, 300_000)
-    write_csv(tmp_path / "r.csv", {"id": rows, "herd": rows % 60_000 // 2, "y": rng.integers(99, size=len(rows))})
+    write_csv(tmp_path / "r.csv", {"id": rows, "herd": rows % 70_000, "y": rng.integers(99, size=len(rows))})
     command = "blup s.h5 r.csv --animal id --trait y --factors herd --var-animal 1 --var-residual 3 -o ebv.csv"
     command = [*command.split(), "--tolerance", "1e-3", "--memory"]
     suggested = {re.search(r"--memory (\d+)MB", cli(*command, low, status=1).err)[1] for low in ("10MB", "256MB")}
     assert len(suggested) == 1
     enough = int(suggested.pop())
-    status, _, private, _ = peak_memory.measure([sys.executable, "-m", "ainvstore", *command, f"{enough}MB"])
+    with (tmp_path / "said").open("w") as said:
+        job = [sys.executable, "-m", "ainvstore", *command, f"{enough}MB", "--scratch", "."]
+        status, _, private, _ = peak_memory.measure(job, stderr=said)
     assert (status, private <= enough) == (0, True)
+    assert "from scratch files on disk" in (tmp_path / "said").read_text()
+    assert not list(tmp_path.glob("ainvstore-*"))
