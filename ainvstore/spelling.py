@@ -16,6 +16,7 @@ class Caller(Enum):
 _caller = ContextVar("caller", default=Caller.PYTHON)
 #: The arguments whose flag is not simply their name.
 _FLAGS = {"effects": "effect", "traits": "trait", "var_effects": "var-effect"}
+_R_ARGUMENTS = {"model": "formula"}
 _R_FUNCTIONS = {
     "check": "checkPedigree",
     "blup": "blup",
@@ -68,12 +69,15 @@ def option(name: str, value: str | float | None = None) -> str:
         if value is None or value is True:
             return flag(name)
         return flag(f"no_{name}") if value is False else f"{flag(name)} {_in_a_shell(str(value))}"
+    name = option_name(name)
     equals = " = " if _caller.get() is Caller.R else "="
     return f"`{name}{equals.rstrip()}`" if value is None else name + equals + _literal(value)
 
 
 def option_name(name: str) -> str:
     """Spell an argument as the subject of a sentence: --var-animal, or var_animal."""
+    if _caller.get() is Caller.R:
+        return _R_ARGUMENTS.get(name, name)
     return flag(name) if _caller.get() is Caller.COMMAND_LINE else name
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import chain
 
 from ainvstore.formula.arithmetic import columns_of
 from ainvstore.formula.description import Legendre, Product, Variable
@@ -115,14 +116,20 @@ class Sum:
 
     @classmethod
     def of(cls, parts: Iterable[tuple[int, Node]]) -> "Sum":
-        total = cls()
+        """As in R, main effects come first, and each product has its variables in the order of their first mention."""
+        products: list[Product] = []
+        has_intercept = True
+        place: dict[Variable, int] = {}
         for sign, node in parts:
             if constant(node) in (0, 1):
-                total.has_intercept = sign * (constant(node) or -1) > 0
-            elif sign > 0:
-                total.products = distinct([*total.products, *multiplied_out(node)])
+                has_intercept = sign * (constant(node) or -1) > 0
+                continue
+            own = multiplied_out(node)
+            for variable in chain.from_iterable(own):
+                place.setdefault(variable, len(place))
+            if sign > 0:
+                products = distinct([*products, *own])
             else:
-                removed = [set(product) for product in multiplied_out(node)]
-                total.products = [product for product in total.products if set(product) not in removed]
-        total.products.sort(key=len)
-        return total
+                products = [product for product in products if set(product) not in map(set, own)]
+        ordered = [tuple(sorted(product, key=place.__getitem__)) for product in products]
+        return cls(sorted(ordered, key=len), has_intercept)

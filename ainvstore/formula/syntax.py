@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from ainvstore.errors import UsageError
 
 
@@ -155,7 +157,8 @@ def written(node: Node) -> str:
     if isinstance(node, str):
         return node
     if isinstance(node, float):
-        return f"{node:.15g}"
+        plain = np.format_float_positional(node, trim="-")
+        return min(plain, np.format_float_scientific(node, trim="-", exp_digits=2), key=len)
     parts = [written(argument) for argument in node.arguments]
     if node.function == "(":
         return f"({parts[0]})"

@@ -16,6 +16,7 @@ _EXAMINED_ROWS = 1000
 _OF_CLASSES = re.compile(
     r"(batch|block|breed|cg|farm|flock|group|herd|herdyear|htd|hy|hys|litter|location|pen|plot|site|trial)(id|no|\d)?"
 )
+_CALL = re.compile(r"[\w.:]+\(.*\)")
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,\s'\u2019]*([eE][+-]?\d+)?")
 
 
@@ -38,6 +39,11 @@ class _Kind(Enum):
     NUMBERS = auto()
 
 
+def _is_computed(name: str) -> bool:
+    """R sends columns with names such as factor(dose) or I(age^2), whose kind is not in doubt."""
+    return _CALL.fullmatch(name) is not None
+
+
 def _kind(table: Table, name: str, missing: Container[str]) -> _Kind:
     """Only the first rows are examined. If they are numbers, any text further on is an error when it is read."""
     column = find_column(table, name)
@@ -45,7 +51,7 @@ def _kind(table: Table, name: str, missing: Container[str]) -> _Kind:
     numbers = [text for text in line_of if _NUMBER.fullmatch(text) or is_time(text)]
     words = [text for text in line_of if text not in numbers]
     if table.is_typed_as_text(column):
-        if any("." in text for text in numbers):
+        if any("." in text for text in numbers) and not _is_computed(name):
             notes.note(f"{table.name}: {name} is a factor, being text, though it has values such as {numbers[0]}")
         return _Kind.CLASSES
     if numbers and words:
@@ -56,7 +62,8 @@ def _kind(table: Table, name: str, missing: Container[str]) -> _Kind:
         )
     if words:
         return _Kind.CLASSES
-    return _Kind.WHOLE_NUMBERS if numbers and all(text.isdigit() for text in numbers) else _Kind.NUMBERS
+    is_whole = numbers and all(text.isdigit() for text in numbers)
+    return _Kind.WHOLE_NUMBERS if is_whole and not _is_computed(name) else _Kind.NUMBERS
 
 
 def _doubt_whole_numbers(model: Description, doubtful: list[Variable]) -> None:

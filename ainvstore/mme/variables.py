@@ -122,7 +122,14 @@ class Variables:
             levels, codes = self.records.classes[name]
             found, joint = self._combined(joint, codes, len(levels))
             names = [(*names[k // len(levels)], levels[k % len(levels)]) for k in found.tolist()]
-        return Classes([":".join(parts) for parts in names], joint)
+        classes = Classes([":".join(parts) for parts in names], joint)
+        return classes if len(columns) == 1 else self._in_order_of_text(classes)
+
+    def _in_order_of_text(self, classes: Classes) -> Classes:
+        """Combinations are in the order that a column of their names would have."""
+        order = sorted(range(len(classes.levels)), key=classes.levels.__getitem__)
+        new_codes = np.r_[np.argsort(order), -1].astype(np.int32)  # the last is for a record without one
+        return Classes([classes.levels[k] for k in order], self.storage.map(new_codes.__getitem__, classes.codes))
 
     def _combined(self, first: Array, second: Array, size: int) -> tuple[Array, Array]:
         """Return the values of first × size + second that occur, and their codes. A first code of −1 stays."""

@@ -31,7 +31,6 @@ expression_text <- function(x, leaf_text) {
 variable_text <- function(x, scope, convert, label = deparse1(x, backtick = FALSE)) {
   records <- scope$records
   add_column(records, "variables", label, convert(scope$evaluate(x), label, records$rows))
-  if (!is.name(x)) records$computed <- union(records$computed, label)
   backticked(label)
 }
 
@@ -121,7 +120,7 @@ is_our_legendre <- function(x, scope) {
 # terms() multiplies the fixed part out, since only it knows `.` and %in%, and the names that lm() gives.
 fixed_texts <- function(formula, data, scope) {
   terms <- tryCatch(
-    stats::terms(formula, data = data),
+    stats::terms(formula, data = data, keep.order = TRUE),
     error = function(e) fail(paste("`formula` is not valid:", conditionMessage(e)), "UsageError")
   )
   variables <- as.list(attr(terms, "variables"))[-1]

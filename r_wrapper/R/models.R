@@ -35,18 +35,6 @@ add_columns_of_random <- function(records, options, data) {
   }
 }
 
-# Python tells how it has taken a column that may be meant otherwise. Of factor(dose) or I(age^2) there is no doubt.
-without_notes_on_kinds <- function(reply, labels) {
-  phrases <- c(sprintf("factor(%s)", labels), sprintf(" %s is a factor, being text", labels))
-  is_doubt <- function(text) {
-    grepl("since (it|they) holds? numbers|being text", text) && any(vapply(phrases, grepl, NA, text, fixed = TRUE))
-  }
-  is_kept <- !vapply(reply$said, is_doubt, NA)
-  reply$said <- reply$said[is_kept]
-  reply$levels <- reply$levels[is_kept]
-  reply
-}
-
 ask_model <- function(operation, store, formula, data, animal, weights, options) {
   formulas <- take(formula, "formulas")
   animal <- take(animal, "text", optional = TRUE)
@@ -58,6 +46,5 @@ ask_model <- function(operation, store, formula, data, animal, weights, options)
   options <- c(list(model = model, animal = animal), options)
   if (length(options[["random"]])) add_columns_of_random(records, options, data)
   if (!is.null(weights)) options$weights <- add_weights(records, weights, data)
-  reply <- exchange(operation, list(source = source, records = records_message(records), options = options))
-  deliver(without_notes_on_kinds(reply, records$computed))
+  ask(operation, source = source, records = records_message(records), options = options)
 }

@@ -94,7 +94,7 @@ trait_columns <- function(response, evaluate, rows) {
 
 # The columns that are to go to Python, by their labels, gathered while the formulas are written out.
 new_records <- function(rows) {
-  list2env(list(rows = rows, variables = list(), groupings = list(), computed = character()))
+  list2env(list(rows = rows, variables = list(), groupings = list()))
 }
 
 add_column <- function(records, part, label, column) {

@@ -24,13 +24,14 @@ def described(*formulas, animal="id", **options):
         ("(a + b + c)^2 - a:c", "a b c a:b b:c"),
         ("a * b:c", "a b:c a:b:c"),
         ("a:(b + c) + b:a", "a:b a:c"),
+        ("b + a:b + I(x/100000 + 0.25)", "b I(x/1e+05+0.25) b:a"),
         ("a + a + 1 - d", "a"),
         ("-1 + factor(a) + I(b^2/2) + `odd-name`", "factor(a) I(b^2/2) odd-name"),
         ("a:legendre(x, 2)", "a:legendre1(x) a:legendre2(x)"),
     ],
 )
 def test_fixed_effects_multiply_out(right, labels):
-    assert [label_of(effect.variables) for effect in described(f"y ~ {right}").fixed] == labels.split()
+    assert [label_of(effect.variables).replace(" ", "") for effect in described(f"y ~ {right}").fixed] == labels.split()
 
 
 @pytest.mark.parametrize(

@@ -374,3 +374,12 @@ def test_a_covariance_that_only_rounding_keeps_from_being_singular():
     herd, covariances = Herd(19), [np.array([[4, 3.464101], [3.464101, 3]]), np.eye(1)]
     dense = Dense(herd.y(1), [herd.x()], [for_all(1, herd.a, herd.z("id"), herd.z("dam"))])
     check(fit(herd, f"y1 ~ {FIXED} + (1 | ped(id, dam))", ["animal"], covariances), dense, covariances)
+
+
+def test_combined_classes_are_in_the_order_of_their_text():
+    herd = Herd(20)
+    herd.records["pen"] = np.array([2, 10, 11])[herd.records.pen % 3]
+    levels, values = fit(herd, "y1 ~ factor(pen):sex", ["animal"], [1, 2]).fixed["factor(pen):sex"]
+    herd.records["both"] = herd.records.pen.astype(str) + ":" + herd.records.sex
+    assert levels.tolist() == ["10:F", "10:M", "11:F", "11:M", "2:F", "2:M"]
+    assert_close(values, fit(herd, "y1 ~ both", ["animal"], [1, 2]).fixed["both"][1])
