@@ -84,8 +84,8 @@ def blup(
 
         Before a bar, 1 + age or legendre(days, 2, 5, 305) makes a random regression.
     animal : str or int, optional
-        The column of the animals' IDs; by default the first in a formula's ped(). Here and below, a column is given by
-        its name or by its number from 1.
+        The column of the animals' IDs; by default the first in a formula's ped() that is not a parent's. Here and
+        below, a column is given by its name or by its number from 1.
     traits : str or sequence of str, optional
         The columns to analyse, as "a,b" or ["a", "b"]. A record may lack any of them.
     var_animal, var_residual : float, matrix, str or path

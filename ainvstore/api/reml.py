@@ -86,7 +86,7 @@ def reml(
     model : str or sequence of str, optional
         A formula in the notation of lme4, such as "weight ~ sex + (1 | litter)", in place of `traits`. See `blup`.
     animal : str or int, optional
-        The column of the animals' IDs; by default the first in a formula's ped().
+        The column of the animals' IDs; by default the first in a formula's ped() that is not a parent's.
     traits, factors, covariates : str or sequence of str, optional
         The columns to analyse, those of fixed classes, and those of fixed regressions.
     permanent : bool, default False

@@ -18,6 +18,7 @@ from ainvstore.formula.description import (
     RandomTerm,
     Relation,
     Variable,
+    names_a_parent,
 )
 from ainvstore.formula.products import Sum, numbers
 from ainvstore.formula.syntax import Call, Node, arguments_of, not_understood, parse, summands, written
@@ -77,14 +78,15 @@ def _formulas(request: Request) -> list[_Formula]:
 
 
 def _animal_column(formulas: list[_Formula]) -> str:
-    for formula in formulas:
-        for bar in formula.bars:
-            for grouping, _ in parts_of_bar(bar, None):
-                if grouping.is_additive:
-                    _, keys = grouping.effects[0]
-                    return keys[0].column
-                if grouping.classes == (ANIMAL,):
-                    return ANIMAL
+    """Take the first column in ped(), but not that of a parent if there is another: terms may come in any order."""
+    columns = []
+    for grouping, _ in (part for formula in formulas for bar in formula.bars for part in parts_of_bar(bar, None)):
+        if grouping.is_additive:
+            columns += [keys[0].column for _, keys in grouping.effects]
+        elif grouping.classes == (ANIMAL,):
+            columns.append(ANIMAL)
+    if columns:
+        return min(columns, key=names_a_parent)
     raise UsageError(
         f"name the column of the animals with {option('animal')}, or in a formula as in (1 | {PEDIGREE}(id))"
     )

@@ -1,5 +1,6 @@
 """What a model says, before any record is read. The solver, the reliabilities and REML all start from this."""
 
+import re
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
@@ -9,6 +10,11 @@ from ainvstore.formula.syntax import Node
 
 #: The names of three terms, in options and in results.
 ANIMAL, PERMANENT, RESIDUAL = "animal", "permanent", "residual"
+_PARENT = re.compile(r"(sire|dam|father|mother|mum|mom|foster|nurse|mgs)[_. ]?(id)?", re.IGNORECASE)
+
+
+def names_a_parent(column: str) -> bool:
+    return _PARENT.fullmatch(column) is not None
 
 
 class Legendre(NamedTuple):

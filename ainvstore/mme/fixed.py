@@ -90,7 +90,9 @@ class Fixed:
         self.storage = storage
         without_factors = frozenset(range(len(seen))).difference(*(factor.traits for factor in factors))
         if without_factors:
-            factors = [*factors, Factor("mean", [""], storage.zeros(seen.shape[1], np.int32), without_factors)]
+            taken = [factor.name for factor in factors] + [covariate.name for covariate in covariates]
+            name = "(mean)" if "mean" in taken else "mean"
+            factors = [*factors, Factor(name, [""], storage.zeros(seen.shape[1], np.int32), without_factors)]
         largest = max(factors, key=_size)
         self.factors = [largest, *(factor for factor in factors if factor is not largest)]
         #: Each factor's first column, and last the number of all their levels.

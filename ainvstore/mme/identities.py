@@ -44,6 +44,8 @@ class Finder(NamedTuple):
         advice = (
             "A spreadsheet has rounded these IDs." if is_rounded else "Add them to the pedigree, or remove the records."
         )
+        if not any(ids[lost]):
+            advice = "Fill in their IDs, or remove the records."
         pedigree = "the pedigree" if self.coded.name == self.table.name else self.coded.name
         raise UnknownIdError(
             f"{self.table.name} has {count(total, 'record')} {whose} not in {pedigree}: {some(shown, total)}. {advice}"

@@ -17,7 +17,7 @@ from ainvstore.effects.hadamard import DENSE_LIMIT, hadamard
 from ainvstore.effects.interactions import warn_if_inbred
 from ainvstore.errors import DataError, ResourceError, UsageError
 from ainvstore.formula.bars import AFTER_A_BAR
-from ainvstore.formula.description import ANIMAL, PERMANENT, Coefficient, Key, RandomTerm, Relation
+from ainvstore.formula.description import ANIMAL, PERMANENT, Coefficient, Key, RandomTerm, Relation, names_a_parent
 from ainvstore.mme import incidence
 from ainvstore.mme.additive import Additive, long_b
 from ainvstore.mme.blockwise import occurring
@@ -36,7 +36,6 @@ from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array, Vector, joined
 
 _DENSE_KIND = re.compile("D|[AD]{2,}")
-_PARENT = re.compile("sire|dam|father|mother|mum|mgs", re.IGNORECASE)
 _HALF_OF_THE_VARIANCE = np.sqrt(0.5)
 
 
@@ -141,7 +140,7 @@ class TermMaker:
         variables = self.variables
         needed = variables.needed_by({trait for _, trait in term.components})
         levels, codes = variables.classes(term.classes, needed)
-        if "0" in levels and _PARENT.fullmatch(term.name):
+        if "0" in levels and names_a_parent(term.name):
             notes.warn(
                 f"0 is taken as one {term.name}, whose records are alike. If it means unknown, "
                 f"the term {PERMANENT}({term.name}) leaves those records out of the effect."

@@ -69,6 +69,7 @@ def test_the_animal_comes_from_the_formula():
     animal, of_grandsires = model.random
     assert (model.animal, animal.keys) == ("sire", [Key("sire"), Key("mgs", 0.5), Key("other", -1, "w")])
     assert of_grandsires.relation is Relation.INDIVIDUALS
+    assert described("y ~ (1 | ped(dam)) + (1 | ped(calf))", animal=None).animal == "calf"
 
 
 @pytest.mark.parametrize(

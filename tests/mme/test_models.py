@@ -383,3 +383,10 @@ def test_combined_classes_are_in_the_order_of_their_text():
     herd.records["both"] = herd.records.pen.astype(str) + ":" + herd.records.sex
     assert levels.tolist() == ["10:F", "10:M", "11:F", "11:M", "2:F", "2:M"]
     assert_close(values, fit(herd, "y1 ~ both", ["animal"], [1, 2]).fixed["both"][1])
+
+
+def test_a_covariate_may_be_called_mean():
+    herd = Herd(21)
+    herd.records["mean"] = herd.records.age
+    named, plain = (fit(herd, f"y1 ~ {name}", ["animal"], [1, 2]).fixed for name in ("mean", "age"))
+    assert_close([named["(mean)"][1], named["mean"][1]], [plain["mean"][1], plain["age"][1]])
