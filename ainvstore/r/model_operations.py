@@ -11,9 +11,11 @@ from ainvstore.api.modelling import formula_list, term_list
 from ainvstore.api.sources import PedigreeSource
 from ainvstore.formula.describing import Request, describe
 from ainvstore.formula.description import Description, joined
-from ainvstore.options import TableSource
+from ainvstore.mme.missing_codes import is_zero
+from ainvstore.options import Names, TableSource
 from ainvstore.r.wire import Result
 from ainvstore.tables.given import name_list
+from ainvstore.tables.numbers import code_values
 from ainvstore.workspace.vectors import Array
 
 #: The attributes of a fit that R gets as they are. A matrix goes as its cells, and `components` tells its shape.
@@ -42,6 +44,13 @@ def _term_columns(options: dict[str, Any]) -> Result:
     model = _description(options)
     classes = [column for term in model.random for column in term.classes]
     return {"columns": [*model.id_columns, *model.weight_columns, *classes]}
+
+
+def _missing_codes(missing: Names) -> Result:
+    """Say what the codes cover, for the columns from which R computes others. 0 is a code for traits only."""
+    codes = [code.lower() for code in name_list(missing)]
+    parts = {"traits": codes, "effects": [code for code in codes if not is_zero(code)]}
+    return {part: {"texts": own, "numbers": np.array(code_values(own), float)} for part, own in parts.items()}
 
 
 def _terms(model: Description) -> Result:
@@ -91,4 +100,9 @@ def _reml(source: PedigreeSource, records: TableSource, options: dict[str, Any])
     }
 
 
-OPERATIONS: dict[str, Callable[..., Result]] = {"blup": _blup, "reml": _reml, "term_columns": _term_columns}
+OPERATIONS: dict[str, Callable[..., Result]] = {
+    "blup": _blup,
+    "reml": _reml,
+    "term_columns": _term_columns,
+    "missing_codes": _missing_codes,
+}

@@ -6,18 +6,25 @@ option_kinds <- function(operation) {
   session$option_kinds[[operation]]
 }
 
+# Python explains why an update cannot take the other options of reading.
+accepted_kinds <- function(operation) c(option_kinds(operation), if (operation == "update") option_kinds("reading"))
+
+# Only the names of `given` are read. `own` are the function's further arguments, which the message lists too.
+check_option_names <- function(given, operation, own = character()) {
+  if (!length(given)) return(invisible())
+  if (!has_unique_names(given)) fail("further arguments must have names, each given once", "UsageError")
+  unknown <- setdiff(names(given), names(accepted_kinds(operation)))
+  if (length(unknown)) {
+    listed <- toString(c(own, names(option_kinds(operation))))
+    fail(sprintf("'%s' is not an option here; the options are %s", unknown[1], listed), "UsageError")
+  }
+}
+
 take_options <- function(given, operation = "reading") {
   if (!length(given)) return(list())
-  if (!has_unique_names(given)) fail("further arguments must have names, each given once", "UsageError")
-  kinds <- option_kinds(operation)
-  # Python explains why an update cannot take the other options of reading.
-  accepted <- c(kinds, if (operation == "update") option_kinds("reading"))
-  unknown <- setdiff(names(given), names(accepted))
-  if (length(unknown)) {
-    fail(sprintf("'%s' is not an option here; the options are %s", unknown[1], toString(names(kinds))), "UsageError")
-  }
+  check_option_names(given, operation)
   given <- Filter(Negate(is.null), given)
-  Map(take, given, accepted[names(given)], names(given))
+  Map(take, given, accepted_kinds(operation)[names(given)], names(given))
 }
 
 # Python's `strict` sees only its own warnings, so this stops at those of taking a source.

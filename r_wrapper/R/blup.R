@@ -2,8 +2,9 @@
 
 blup <- function(store, formula, data, animal = NULL, var_animal, var_residual, var_permanent = NULL,
                  var_effects = list(), ..., random = list(), weights = NULL) {
+  check_model_call("blup", if (!missing(store)) store else formula, substitute(list(...)))
   data <- take(data, "frame")
-  weights <- take_weights(substitute(weights), weights, data, parent.frame())
+  animal <- take_animal(substitute(animal), animal, data)
   options <- list(
     var_animal = take(var_animal, "variance"),
     var_residual = take(var_residual, "variance"),
@@ -11,7 +12,10 @@ blup <- function(store, formula, data, animal = NULL, var_animal, var_residual, 
     var_effects = take(var_effects, "variances", optional = TRUE),
     random = take(random, "variances", optional = TRUE)
   )
-  new_evaluation(ask_model("blup", store, formula, data, animal, weights, c(options, take_options(list(...), "blup"))))
+  options <- c(options, take_options(list(...), "blup"))
+  codes <- missing_codes(options, take(formula, "formulas"))
+  weights <- take_weights(substitute(weights), weights, data, parent.frame(), codes)
+  new_evaluation(ask_model("blup", store, formula, data, animal, weights, options, codes))
 }
 
 new_evaluation <- function(result, more = list(), class = character()) {
@@ -28,6 +32,7 @@ new_evaluation <- function(result, more = list(), class = character()) {
 print.ainvstore_evaluation <- function(x, ...) print_text(x)
 
 fixef.ainvstore_evaluation <- function(object, ...) {
+  refuse_unused("fixef", substitute(list(...)))
   estimates <- do.call(rbind, unname(object$fixed))
   effects <- rep(names(object$fixed), vapply(object$fixed, nrow, 0L))
   levels <- unlist(lapply(object$fixed, rownames), use.names = FALSE)
@@ -35,12 +40,22 @@ fixef.ainvstore_evaluation <- function(object, ...) {
   if (ncol(estimates) == 1) stats::setNames(estimates[, 1], rownames(estimates)) else estimates
 }
 
-ranef.ainvstore_evaluation <- function(object, ...) {
+# Two levels of a:b may have one label. as.data.frame() would then rewrite all the labels.
+solutions_frame <- function(solutions) {
+  rownames(solutions) <- make.unique(rownames(solutions))
+  as.data.frame(solutions)
+}
+
+ranef.ainvstore_evaluation <- function(object, condVar = FALSE, ...) {
+  refuse_unused("ranef", substitute(list(...)))
+  if (take(condVar, "flag")) {
+    fail("ranef() has no conditional variances; fit with reliability = TRUE, and see fit$reliabilities", "UsageError")
+  }
   of_term <- function(term) {
     columns <- Map(function(effect, trait) object$random[[effect]][, trait, drop = FALSE], term$effects, term$traits)
     solutions <- do.call(cbind, unname(columns))
     colnames(solutions) <- term$components
     solutions
   }
-  lapply(c(list(animal = object$breeding_values), lapply(attr(object, "random_terms"), of_term)), as.data.frame)
+  lapply(c(list(animal = object$breeding_values), lapply(attr(object, "random_terms"), of_term)), solutions_frame)
 }

@@ -30,7 +30,8 @@ expression_text <- function(x, leaf_text) {
 
 variable_text <- function(x, scope, convert, label = deparse1(x, backtick = FALSE)) {
   records <- scope$records
-  add_column(records, "variables", label, convert(scope$evaluate(x), label, records$rows))
+  column <- convert(scope$evaluate(x), label, records$rows)
+  add_column(records, "variables", label, scope$guard(column, x, label))
   backticked(label)
 }
 
@@ -138,15 +139,15 @@ fixed_texts <- function(formula, data, scope) {
   c(intercept, apply(uses > 0, 2, function(is_used) paste(texts[is_used], collapse = ":")))
 }
 
-formula_text <- function(formula, data, records) {
-  scope <- list(records = records, evaluate = evaluator(formula, data))
+formula_text <- function(formula, data, records, codes) {
+  scope <- new_scope(formula, data, records, codes, "effects")
   parts <- split_off_bars(formula[[3]])
   for (summand in parts$summands) note_lone_power(summand)
   formula[[3]] <- parts$fixed
   # A formula that terms() has made would be taken as it was before.
   attributes(formula) <- list(class = "formula", .Environment = environment(formula))
   effects <- c(fixed_texts(formula, data, scope), vapply(parts$bars, bar_text, "", scope))
-  traits <- trait_columns(formula[[2]], scope$evaluate, records$rows)
+  traits <- trait_columns(formula[[2]], new_scope(formula, data, records, codes, "traits"))
   for (k in seq_along(traits)) add_column(records, "variables", names(traits)[k], traits[[k]])
   paste(call_text("cbind", backticked(names(traits))), "~", paste(effects, collapse = " + "))
 }

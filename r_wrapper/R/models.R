@@ -4,13 +4,33 @@ require_column <- function(data, name, argument) {
   if (!name %in% names(data)) fail(sprintf("`%s` must name a column of `data`, not %s", argument, name), "UsageError")
 }
 
-# As in lm(), a column of the data comes before a variable of the same name. `value` is evaluated only without one.
-take_weights <- function(expression, value, data, caller) {
-  if (any(all.vars(expression) %in% names(data))) {
-    if (is.name(expression)) return(as.character(expression))
-    value <- eval(expression, formula_columns(data, expression), caller)
+# lme4's habits are refused before `dots`, the call list(...), is evaluated, since subset = x > 0 cannot be.
+check_model_call <- function(operation, first, dots) {
+  if (!is.null(as_formulas(first))) {
+    order <- sprintf("The pedigree comes first: %s(ped, formula, data)", operation)
+    fail(paste0(refusal("store", "a pedigree or a store", first), ". ", order), "UsageError")
   }
-  take(value, "weights", "weights", optional = TRUE)
+  own <- setdiff(names(formals(operation)), c("store", "formula", "data", "..."))
+  check_option_names(as.list(dots)[-1], operation, own)
+}
+
+take_animal <- function(expression, value, data) {
+  is_column <- is.name(expression) && as.character(expression) %in% names(data)
+  if (is_column && tryCatch(!is.null(value) && is.null(as_text(value)), error = function(e) TRUE)) {
+    fail(sprintf("`animal` is the name of a column, in quotes: animal = \"%s\"", deparse1(expression)), "UsageError")
+  }
+  take(value, "text", "animal", optional = TRUE)
+}
+
+# As in lm(), a column of the data comes before a variable of the same name. `value` is evaluated only without one.
+take_weights <- function(expression, value, data, caller, codes) {
+  uses_data <- any(all.vars(expression) %in% names(data))
+  if (uses_data && is.name(expression)) return(as.character(expression))
+  if (uses_data || (!is.null(codes) && !is_bare_column(expression))) {
+    value <- coded_evaluator(formula_columns(data, expression), data, caller, codes, "effects")(expression)
+  }
+  weights <- take(value, "weights", "weights", optional = TRUE)
+  if (is.numeric(weights)) code_guard(data, caller, codes, "effects")(weights, expression, "the weight") else weights
 }
 
 # Return the label of the weights' column.
@@ -35,13 +55,12 @@ add_columns_of_random <- function(records, options, data) {
   }
 }
 
-ask_model <- function(operation, store, formula, data, animal, weights, options) {
+ask_model <- function(operation, store, formula, data, animal, weights, options, codes) {
   formulas <- take(formula, "formulas")
-  animal <- take(animal, "text", optional = TRUE)
   records <- new_records(nrow(data))
   if (!is.null(animal)) require_column(data, animal, "animal")
   source <- take_source(store, "store", options)
-  model <- vapply(formulas, formula_text, "", data, records)
+  model <- vapply(formulas, formula_text, "", data, records, codes)
   if (!is.null(animal)) records$groupings[[animal]] <- take(data[[animal]], "ids", paste0("data$", animal))
   options <- c(list(model = model, animal = animal), options)
   if (length(options[["random"]])) add_columns_of_random(records, options, data)

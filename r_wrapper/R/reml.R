@@ -2,15 +2,19 @@
 
 reml <- function(store, formula, data, animal = NULL, ..., permanent = FALSE, effects = NULL, random = NULL,
                  weights = NULL, start = list()) {
+  check_model_call("reml", if (!missing(store)) store else formula, substitute(list(...)))
   data <- take(data, "frame")
-  weights <- take_weights(substitute(weights), weights, data, parent.frame())
+  animal <- take_animal(substitute(animal), animal, data)
   options <- list(
     permanent = take(permanent, "flag"),
     effects = take(effects, "texts", optional = TRUE),
     random = take(random, "texts", optional = TRUE),
     start = take(start, "variances", optional = TRUE)
   )
-  result <- ask_model("reml", store, formula, data, animal, weights, c(options, take_options(list(...), "reml")))
+  options <- c(options, take_options(list(...), "reml"))
+  codes <- missing_codes(options, take(formula, "formulas"))
+  weights <- take_weights(substitute(weights), weights, data, parent.frame(), codes)
+  result <- ask_model("reml", store, formula, data, animal, weights, options, codes)
   fit <- new_evaluation(result, estimates_of(result), "ainvstore_reml")
   structure(fit, observations = result$observations, parameters = result$parameters)
 }
@@ -31,9 +35,17 @@ estimates_of <- function(result) {
   )
 }
 
-nobs.ainvstore_reml <- function(object, ...) attr(object, "observations")
+# Functions of stats pass `use.fallback`, which matters only where there is no count.
+nobs.ainvstore_reml <- function(object, use.fallback = FALSE, ...) { # nolint: object_name_linter.
+  refuse_unused("nobs", substitute(list(...)))
+  attr(object, "observations")
+}
 
-logLik.ainvstore_reml <- function(object, ...) {
+logLik.ainvstore_reml <- function(object, REML = TRUE, ...) {
+  refuse_unused("logLik", substitute(list(...)))
+  if (isFALSE(take(REML, "flag", optional = TRUE))) {
+    fail("reml() has only the restricted likelihood, so logLik() cannot take REML = FALSE", "UsageError")
+  }
   structure(object$log_likelihood, nobs = nobs(object), df = attr(object, "parameters"), class = "logLik")
 }
 
@@ -60,6 +72,7 @@ covariance_rows <- function(term, fit) {
 }
 
 summary.ainvstore_reml <- function(object, ...) {
+  refuse_unused("summary", substitute(list(...)))
   stacked <- function(terms, rows_of) do.call(rbind, lapply(names(terms), rows_of, object))
   parts <- list(
     records = object$records,

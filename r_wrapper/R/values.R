@@ -5,8 +5,13 @@ take <- function(x, kind, name = deparse1(substitute(x)), optional = FALSE) {
   if (is.null(x) && optional) return(NULL)
   rule <- rule_for(kind)
   taken <- if (!is.null(x)) rule$convert(x)
-  if (is.null(taken)) fail(refusal(name, rule$wanted, x), "UsageError")
+  if (is.null(taken)) fail(paste0(refusal(name, rule$wanted, x), if (kind == "variances") repeats(x)), "UsageError")
   taken
+}
+
+repeats <- function(x) {
+  repeated <- names(x)[duplicated(names(x)) & nzchar(names(x))]
+  if (length(repeated)) sprintf(" that names %s more than once", repeated[1])
 }
 
 rule_for <- function(kind) {

@@ -17,15 +17,15 @@ formula_columns <- function(data, formula) {
   columns
 }
 
-# Return a function that evaluates a part of the formula in the data, and then in the formula's environment.
-evaluator <- function(formula, data) {
-  columns <- formula_columns(data, formula)
-  function(variable) {
-    tryCatch(
-      eval(variable, columns, environment(formula)),
-      error = function(e) refuse_term(deparse1(variable), conditionMessage(e))
-    )
-  }
+# The scope of a formula's "traits" or its "effects". `evaluate` looks in the data, and then in the formula's
+# environment. `guard` keeps a computed value from being taken for a code of `missing`.
+new_scope <- function(formula, data, records, codes, part) {
+  evaluate <- coded_evaluator(formula_columns(data, formula), data, environment(formula), codes, part)
+  list(
+    records = records,
+    evaluate = function(x) tryCatch(evaluate(x), error = function(e) refuse_term(deparse1(x), conditionMessage(e))),
+    guard = code_guard(data, environment(formula), codes, part)
+  )
 }
 
 one_column <- function(x, label, rows) {
@@ -76,18 +76,21 @@ trait_column <- function(x, label, rows) {
 }
 
 # Each argument of cbind() is evaluated alone, since cbind() would turn a factor into its codes.
-trait_columns <- function(response, evaluate, rows) {
+trait_columns <- function(response, scope) {
   parts <- if (is_call_of(response, c("cbind", "base::cbind"))) as.list(response)[-1] else list(response)
   traits <- list()
   for (k in seq_along(parts)) {
     label <- if (isTRUE(nzchar(names(parts)[k]))) names(parts)[k] else deparse1(parts[[k]])
-    value <- evaluate(parts[[k]])
+    value <- scope$evaluate(parts[[k]])
     columns <- stats::setNames(list(value), label)
     if (is.matrix(value) && (ncol(value) > 1 || !is.null(colnames(value)))) {
       columns <- as.list(as_frame(value))
       if (is.null(colnames(value))) names(columns) <- paste0(label, seq_along(columns))
     }
-    traits <- c(traits, Map(trait_column, columns, names(columns), rows))
+    columns <- Map(trait_column, columns, names(columns), scope$records$rows)
+    # The 0 that stands for FALSE is computed too.
+    is_computed <- !is_bare_column(parts[[k]]) || is.logical(value)
+    traits <- c(traits, Map(scope$guard, columns, parts[k], names(columns), is_computed))
   }
   stats::setNames(traits, trimws(names(traits)))
 }

@@ -36,6 +36,13 @@ blup(store, formula, data, animal = NULL, var_animal, var_residual,
   \code{Date}, per second for a \code{POSIXct}, and per unit for a \code{difftime}. \code{sex:age} is a slope for each
   class. \code{legendre(days, 3, 5, 305)} is the normalised Legendre polynomials up to order 3, over the days 5 to 305.
 
+  A factor's levels are its labels, without the spaces around them, and sorted. Its own order of levels,
+  \code{relevel}, \code{ordered} and contrasts are ignored.
+
+  \code{missing} names codes for a missing value, such as -99; 0 is one for traits only. They apply to the columns before
+  an expression is evaluated, so \code{log(count)} with \code{missing = 0} leaves out a count of 0, and keeps one of 1.
+  A computed class that equals a code is an error.
+
   The animal's effect is always in the model. After a bar come the names of columns, and these functions of them:
   \tabular{ll}{
     \code{(1 | litter)}, \code{(1 | herd:year)} \tab Independent classes \cr

@@ -10,11 +10,12 @@
 }
 \usage{
 \method{fixef}{ainvstore_evaluation}(object, ...)
-\method{ranef}{ainvstore_evaluation}(object, ...)
+\method{ranef}{ainvstore_evaluation}(object, condVar = FALSE, ...)
 }
 \arguments{
   \item{object}{A result of \code{\link{blup}} or \code{\link{reml}}.}
-  \item{...}{Not used.}
+  \item{condVar}{Only \code{FALSE}. For the animals, fit with \code{reliability = TRUE} instead.}
+  \item{...}{Any further argument is an error.}
 }
 \value{
   \code{fixef} gives a named vector for one trait, and for several a matrix with a column for each. A name is the effect
@@ -23,7 +24,10 @@
 
   \code{ranef} gives a list with a data frame for each random term, the animal's first. It has a row for each level, and
   a column for each row of the term's covariance matrix, such as \code{weight} and \code{weight:dam}. The solutions of
-  groups and metafounders are only in \code{object$random}.
+  groups and metafounders are only in \code{object$random}. If two levels have one label, the second gets \code{.1}.
+
+  \code{coef}, \code{fitted}, \code{residuals}, \code{weights}, \code{deviance}, \code{df.residual} and \code{sigma} are
+  errors.
 }
 \examples{
 ped <- pedigree(sire = c(NA, NA, 1, 1, 4, 5), dam = c(NA, NA, 2, NA, 3, 2), label = 1:6)

@@ -13,8 +13,8 @@ reml(store, formula, data, animal = NULL, ..., permanent = FALSE, effects = NULL
      random = NULL, weights = NULL, start = list())
 
 \method{summary}{ainvstore_reml}(object, ...)
-\method{logLik}{ainvstore_reml}(object, ...)
-\method{nobs}{ainvstore_reml}(object, ...)
+\method{logLik}{ainvstore_reml}(object, REML = TRUE, ...)
+\method{nobs}{ainvstore_reml}(object, use.fallback = FALSE, ...)
 }
 \arguments{
   \item{store, formula, data, animal, weights}{As in \code{\link{blup}}.}
@@ -27,6 +27,8 @@ reml(store, formula, data, animal = NULL, ..., permanent = FALSE, effects = NULL
     \code{"AD"}.}
   \item{random}{Further random terms, each as it would stand after a bar: \code{c("litter", "ped(dam)")}.}
   \item{start}{Variances to start from, named as in the result's \code{variances}.}
+  \item{REML}{Only \code{TRUE}: there is no other likelihood.}
+  \item{use.fallback}{Has no effect, since the count is always known.}
   \item{object}{A result of \code{reml}.}
 }
 \value{
