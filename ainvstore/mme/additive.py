@@ -10,17 +10,9 @@ from ainvstore.genomic.stored import Block
 from ainvstore.mme.matrices import LongMatrix
 from ainvstore.mme.relationships import Factored, Relationship, WithBlock
 from ainvstore.mme.storage import Storage, blocks
+from ainvstore.mme.sweeping import Sweeps
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Vector
-
-
-@dataclass
-class _LongFactors(Factors):
-    b: LongMatrix
-    variance: Vector
-
-    def rows(self, low: int, high: int) -> Rows:
-        return self.b.rows(low, high)
 
 
 @dataclass(frozen=True)
@@ -38,9 +30,9 @@ class Additive:
     def __len__(self) -> int:
         return len(self.b)
 
-    @property
-    def factors(self) -> Factors:
-        return _LongFactors(self.b, self.variance)
+    @cached_property
+    def sweeps(self) -> Sweeps:
+        return Sweeps(self.b)
 
     def without_groups(self) -> "Additive":
         """Cut the links to the groups. Their levels stay, as founders without records or offspring."""
@@ -53,11 +45,11 @@ class Additive:
 
     @cached_property
     def relationship(self) -> Relationship:
-        pedigree = Factored(self.b, self.variance)
+        pedigree = Factored(self.sweeps, self.variance)
         return pedigree if self.block is None else WithBlock(pedigree, self.block)
 
 
 def long_b(factors: Factors, storage: Storage) -> LongMatrix:
     """The iteration sweeps the pedigree many times, so B is read only once."""
     parts = (Rows(*factors.rows(rows.start, rows.stop)) for rows in blocks(len(factors)))
-    return LongMatrix.stacked(parts, (len(factors), len(factors)), storage)
+    return LongMatrix.stacked(parts, len(factors), storage)

@@ -65,7 +65,7 @@ class Block:
     def add_sums(self, values: Array, out: Array) -> None:
         """Do the transpose of `add_fitted`: add the records' values to the unknowns that they have."""
         for c, trait, k in zip(*self.loadings.nonzero(), strict=True):
-            self.incidences[c].transposed.add_product(values[trait], out[k], self.loadings[c, trait, k])
+            self.incidences[c].add_transposed_product(values[trait], out[k], self.loadings[c, trait, k])
 
     def set_prior(self, x: Array, out: Array) -> None:
         """Set `out` to (precision ⊗ K⁻¹) x."""

@@ -20,6 +20,14 @@ def clear(values: Array, storage: Storage) -> Array:
     return values
 
 
+def scale(x: Array, factors: Array, storage: Storage) -> None:
+    storage.each(lambda rows: np.multiply(x[rows], factors[rows], out=x[rows]), len(x))
+
+
+def copy_into(out: Array, x: Array, storage: Storage) -> None:
+    storage.each(lambda rows: np.copyto(out[rows], x[rows]), len(x))
+
+
 def mix(matrix: Array, rows: Array, out: Array, storage: Storage) -> Array:
     """Set `out` to matrix @ rows, where the rows are few and long, and return it. It may be `rows` itself."""
 

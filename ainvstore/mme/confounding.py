@@ -56,12 +56,12 @@ class Levels:
     @cached_property
     def others(self) -> LongMatrix:
         parts = (self._tested(rows)[:, self.kept] for rows in blocks(self.records, len(self._others)))
-        return LongMatrix.stacked(parts, (self.records, len(self.cholesky)), self.storage)
+        return LongMatrix.stacked(parts, len(self.cholesky), self.storage)
 
     @cached_property
     def share(self) -> Array:
         """A record's share in the mean of each level of the largest factor."""
-        return 1 / np.maximum(np.diff(self.largest.transposed.cells.offsets), 1)
+        return 1 / np.maximum(self.largest.cells_in_strips(1), 1)
 
     def _tested(self, records: slice | Array) -> sparse.csr_array:
         parts = [indicators(codes[records], len(levels))[:, :0:-1] for levels, codes in self._others]
@@ -74,7 +74,7 @@ class Levels:
         """
         width = sum(len(levels) - 1 for levels, _ in self._others)
         gram, sizes = np.zeros((width, width)), np.zeros(width)
-        in_order = self.largest.transposed.cells.columns
+        in_order = self.largest.rows_by_column()
         cross = sparse.csr_array((self.size, width))  # with the levels that are not absorbed yet
         for rows in blocks(self.records):
             tested, codes = self._tested(in_order[rows]), self._largest.codes[in_order[rows]]
@@ -88,7 +88,7 @@ class Levels:
 
     def _take_out_means(self, columns: Array) -> Array:
         means = np.zeros((self.size, columns.shape[1]))
-        self.largest.transposed.add_product(columns, means)
+        self.largest.add_transposed_product(columns, means)
         means *= self.share[:, None]
         self.largest.add_product(means, columns, -1.0)
         return means
@@ -98,7 +98,7 @@ class Levels:
         means, sums = self._take_out_means(columns), np.zeros((len(self.cholesky), columns.shape[1]))
         if not len(self.cholesky):
             return means, sums
-        self.others.transposed.add_product(columns, sums)
+        self.others.add_transposed_product(columns, sums)
         effects = np.ascontiguousarray(linalg.cho_solve((self.cholesky.T, True), sums, check_finite=False))
         self.others.add_product(effects, columns, -1.0)
         return means + self._take_out_means(columns), effects

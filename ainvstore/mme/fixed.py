@@ -177,7 +177,7 @@ class Fixed:
 
     def design(self) -> LongMatrix:
         records = len(self.factors[0].codes)
-        return LongMatrix.stacked(self._parts_of_design(records), (records, self.width), self.storage)
+        return LongMatrix.stacked(self._parts_of_design(records), self.width, self.storage)
 
     def free(self) -> Array:
         """Flag, for each trait, the columns that are not held at 0."""

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ainvstore.effects import products
-from ainvstore.effects.factors import Factors
 from ainvstore.mme.blockwise import clear
 from ainvstore.mme.confounding import CONFOUNDED, ROUNDING, Levels, skipping_cholesky
 from ainvstore.mme.matrices import LongMatrix
 from ainvstore.mme.storage import Storage, blocks
+from ainvstore.mme.sweeping import Sweeps
 from ainvstore.workspace.vectors import Array, spans
 
 _SHIFTED = 1e-6  # breeding values that move apart by less than this share of the groups' move have moved together
@@ -20,7 +19,7 @@ class Groups(NamedTuple):
     """A pedigree whose first rows are groups, and how many of their columns of Q fit the budget at once."""
 
     size: int
-    factors: Factors
+    sweeps: Sweeps
     at_once: int
 
 
@@ -30,10 +29,11 @@ class GroupTest(NamedTuple):
     rankings_depend: bool
 
 
-def columns_of_q(groups: Groups, first: int, q: Array, storage: Storage) -> Array:
+def columns_of_q(groups: Groups, first: int, q: Array) -> Array:
     """Fill the zeros of q with the shares that the groups from `first` on have of every row of the pedigree."""
     np.fill_diagonal(q[first : first + q.shape[1]], 1.0)
-    return products.times_t(groups.factors, q, storage.space)
+    groups.sweeps.down(q)
+    return q
 
 
 def _take_out_basis(basis: Array, shares: Array) -> None:
@@ -50,7 +50,7 @@ def _group_gram(groups: Groups, incidences: list[LongMatrix], levels: Levels, ba
     """
     gram = np.empty((len(incidences), groups.size, len(incidences), groups.size))
     sizes = np.empty((len(incidences), groups.size))
-    storage, rows, most = levels.storage, len(groups.factors), min(groups.at_once, groups.size)
+    storage, rows, most = levels.storage, len(groups.sweeps.b), min(groups.at_once, groups.size)
     room_of_rows, room_of_records = storage.table(rows * most), storage.table(levels.records * most)
 
     def zeros(room: Array, length: int, width: int) -> Array:
@@ -59,17 +59,16 @@ def _group_gram(groups: Groups, incidences: list[LongMatrix], levels: Levels, ba
     for k, incidence in enumerate(incidences):
         for low, high in spans(groups.size, most):
             shares = zeros(room_of_records, levels.records, high - low)
-            incidence.add_product(columns_of_q(groups, low, zeros(room_of_rows, rows, high - low), storage), shares)
+            incidence.add_product(columns_of_q(groups, low, zeros(room_of_rows, rows, high - low)), shares)
             sizes[k, low:high] = np.einsum("ij,ij->j", shares, shares)
             levels.take_out(shares)
             if basis.size:
                 _take_out_basis(basis, shares)
             for j, other in enumerate(incidences):
                 sums = zeros(room_of_rows, rows, high - low)
-                other.transposed.add_product(shares, sums)
-                gram[j, :, k, low:high] = products.times_t_transposed(groups.factors, sums, storage.space)[
-                    : groups.size
-                ]
+                other.add_transposed_product(shares, sums)
+                groups.sweeps.up(sums)
+                gram[j, :, k, low:high] = sums[: groups.size]
             storage.space.progress.report("groups", (k + high / groups.size) / len(incidences))
     return gram.reshape(sizes.size, sizes.size), sizes
 
@@ -83,9 +82,9 @@ def _moves_animals_apart(factor: Array, kept: Array, groups: Groups, storage: St
     move = np.zeros(len(kept))
     move[held] = np.random.default_rng(0).uniform(1, 2, len(held))
     factor[held, held] = 1.0
-    values = storage.zeros((len(groups.factors), len(kept) // groups.size))
+    values = storage.zeros((len(groups.sweeps.b), len(kept) // groups.size))
     values[: groups.size] = linalg.solve_triangular(factor, move, check_finite=False).reshape(-1, groups.size).T
-    products.times_t(groups.factors, values, storage.space)
+    groups.sweeps.down(values)
     return bool(np.ptp(values[groups.size :], axis=0).max() > _SHIFTED * np.abs(values[: groups.size]).max())
 
 

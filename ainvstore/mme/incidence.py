@@ -34,7 +34,7 @@ def indicators(codes: Array, width: int, values: Array | None = None) -> sparse.
 def of_codes(codes: Array, width: int, storage: Storage, values: Array | None = None) -> LongMatrix:
     """Return `indicators` of long arrays."""
     parts = (indicators(codes[rows], width, None if values is None else values[rows]) for rows in blocks(len(codes)))
-    return LongMatrix.stacked(parts, (len(codes), width), storage)
+    return LongMatrix.stacked(parts, width, storage)
 
 
 class _Addend(NamedTuple):
@@ -64,7 +64,7 @@ def of_keys(coefficient: Coefficient, levelling: Levelling, width: int, variable
         for levels, weight in levelling(key, animals, known):
             addends.append(_Addend(known, levels, float(key.weight * weight), factors))
     parts = (reduce(add, (own.part(rows, width) for own in addends)) for rows in blocks(len(records)))
-    return LongMatrix.stacked(parts, (len(records), width), storage)
+    return LongMatrix.stacked(parts, width, storage)
 
 
 def say_who_is_unknown(coefficients: list[Coefficient], variables: Variables) -> None:

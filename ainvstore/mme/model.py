@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from ainvstore import notes
-from ainvstore.effects import products
 from ainvstore.errors import UsageError
 from ainvstore.formula.description import Relation
 from ainvstore.mme.additive import Additive
@@ -47,7 +46,7 @@ def _nothing_held(components: int) -> Array:
 
 def _product(incidence: LongMatrix, q: Array) -> LongMatrix:
     parts = (sparse.csr_array(incidence.part(rows) @ q) for rows in blocks(len(incidence), q.shape[1]))
-    return LongMatrix.stacked(parts, (len(incidence), q.shape[1]), incidence.storage)
+    return LongMatrix.stacked(parts, q.shape[1], incidence.storage)
 
 
 class Model:
@@ -76,7 +75,7 @@ class Model:
         self.means = self.y.sum(axis=1) / variables.seen.sum(axis=1)
         np.subtract(self.y, self.means[:, None], out=self.y, where=variables.seen)
 
-        self.groups = Groups(additive.groups, additive.factors, groups_at_once)
+        self.groups = Groups(additive.groups, additive.sweeps, groups_at_once)
         of_pedigree = [term for term in terms if term.description.relation is Relation.PEDIGREE and self.groups.size]
         grouped = [
             Grouped(incidence, coefficient.traits)
@@ -129,7 +128,7 @@ class Model:
     def _block_of_groups(self, term: Term) -> Block:
         parts = []
         for low, high in spans(self.groups.size, self.groups.at_once):
-            q = columns_of_q(self.groups, low, self.storage.zeros((len(self.additive), high - low)), self.storage)
+            q = columns_of_q(self.groups, low, self.storage.zeros((len(self.additive), high - low)))
             parts.append([_product(incidence, q) for incidence in term.incidences])
             del q
         incidences = [LongMatrix.side_by_side(columns) for columns in zip(*parts, strict=True)]
@@ -183,7 +182,7 @@ class Model:
             if term.name in of_groups:
                 shares = self.storage.zeros(values.shape[::-1])
                 shares[: self.groups.size] = of_groups[term.name].T
-                products.times_t(self.groups.factors, shares, self.space)
+                self.groups.sweeps.down(shares)
                 values = np.add(shares.T, values, out=shares.T)
             effects.append(values if term.extend is None else np.array([term.extend(row) for row in values]))
         return effects

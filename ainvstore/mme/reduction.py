@@ -11,6 +11,7 @@ from ainvstore.mme.additive import Additive
 from ainvstore.mme.equations import ANIMAL_BLOCK, Equations
 from ainvstore.mme.matrices import LongMatrix
 from ainvstore.mme.relationships import Factored, WithBlock
+from ainvstore.mme.sweeping import Sweeps
 from ainvstore.wording import count
 from ainvstore.workspace.vectors import Array
 
@@ -43,7 +44,7 @@ class Reduction:
         #: The absorbed animals that have records.
         self.absorbed_rows = np.unique(on_records.indices[~is_kept[on_records.indices]])
         absorbed = Absorbed([own[:, self.absorbed_rows] for own in incidences], d[self.absorbed_rows])
-        pedigree = Factored(LongMatrix.of(b[kept][:, kept], full.storage), d[kept])
+        pedigree = Factored(Sweeps(LongMatrix.of(b[kept][:, kept], full.storage)), d[kept])
         blocks = list(full.blocks)
         blocks[ANIMAL_BLOCK] = replace(
             animals,

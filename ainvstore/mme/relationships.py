@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,16 +10,14 @@ from scipy.linalg.blas import dsymv
 from ainvstore.effects.products import symmetric
 from ainvstore.genomic.stored import Block
 from ainvstore.kernels import equations as kernels
-from ainvstore.mme.matrices import LongMatrix
-from ainvstore.mme.storage import Storage, blocks
+from ainvstore.mme.blockwise import copy_into, scale
+from ainvstore.mme.storage import Storage
+from ainvstore.mme.sweeping import Sweeps
 from ainvstore.workspace.sparse import Rows
 from ainvstore.workspace.vectors import Array, Vector
 
 #: Solves with an approximation to a matrix, in place.
 InPlaceSolver = Callable[[Array], object]
-
-_STRIPS_IN_A_BLOCK = 8
-_LEAST_STRIPS = 3  # that are worth a task
 
 
 def divider(diagonal: Array, storage: Storage) -> InPlaceSolver:
@@ -51,45 +48,31 @@ class Relationship(ABC):
 class Factored(Relationship):
     """Given by B and d, as the additive effect is."""
 
-    def __init__(self, b: LongMatrix, variance: Vector) -> None:
-        self.b, self.size = b, len(b)
+    def __init__(self, sweeps: Sweeps, variance: Vector) -> None:
+        self.sweeps, self.b, self.size, self.storage = sweeps, sweeps.b, len(sweeps.b), sweeps.b.storage
         # A group has no prior.
-        self.precision = b.storage.map(lambda d: np.divide(1, d, out=np.zeros(len(d)), where=d > 0), variance)
-
-    @cached_property
-    def _waves(self) -> list[list[tuple[int, int]]]:
-        """Cut the levels into waves, and each wave into spans of which none has a parent in another."""
-        offsets, parents, _ = self.b.cells
-        waves: list[list[slice]] = []
-        for strip in blocks(self.size, _STRIPS_IN_A_BLOCK):
-            last_parent = parents[offsets[strip.start] : offsets[strip.stop]].max(initial=-1)
-            if not waves or last_parent >= waves[-1][0].start:
-                waves.append([])
-            waves[-1].append(strip)
-        shared_out = (self.b.storage.shared_out(wave, _LEAST_STRIPS) for wave in waves)
-        return [[(strips[0].start, strips[-1].stop) for strips in wave] for wave in shared_out]
-
-    def _sweep(self, work: Callable[[tuple[int, int]], None], youngest_first: bool = False) -> None:
-        for wave in reversed(self._waves) if youngest_first else self._waves:
-            self.b.storage.space.run("", work, wave)
+        self.precision = self.storage.map(lambda d: np.divide(1, d, out=np.zeros(len(d)), where=d > 0), variance)
 
     def set_product(self, x: Array, out: Array) -> None:
-        """The second step, (I−B)ᵀ, is taken in place: a level comes before its offspring, whose values it reads."""
-        b, offspring = self.b, self.b.transposed.cells
-        b.storage.space.run("", lambda span: kernels.deviations(b.cells, span, self.precision, x, out), b.tasks)
-        self._sweep(lambda span: kernels.add_product(offspring, span, -1.0, out, out))
+        copy_into(out, x, self.storage)
+        self.b.add_product(x, out, -1.0)
+        scale(out, self.precision, self.storage)
+        self.sweeps.subtract_offspring(out)
 
     def matrix(self) -> sparse.sparray:
         i_minus_b = sparse.eye_array(self.size) - self.b.whole()
         return i_minus_b.T @ sparse.diags_array(self.precision) @ i_minus_b
 
     def preconditioner(self, data: Array) -> InPlaceSolver:
-        b, offspring = self.b.cells, self.b.transposed.cells
-        kernels.absorb_data(b, self.precision, data)
+        """With the shares S of `absorb_data`, the rough inverse is (I − SB)⁻¹ D (I − SBᵀ)⁻¹ S."""
+        kernels.absorb_data(self.b.cells, self.precision, data)
+        shares, times_d = data, divider(self.precision, self.storage)
 
         def solve(x: Array) -> None:
-            self._sweep(lambda span: kernels.solve_upward(offspring, span, data, x), youngest_first=True)
-            self._sweep(lambda span: kernels.solve_downward(b, span, self.precision, data, x))
+            scale(x, shares, self.storage)
+            self.sweeps.up(x, shares)
+            times_d(x)
+            self.sweeps.down(x, shares)
 
         return solve
 
@@ -101,7 +84,7 @@ class Independent(Relationship):
         self.size, self.storage = size, storage
 
     def set_product(self, x: Array, out: Array) -> None:
-        self.storage.each(lambda rows: np.copyto(out[rows], x[rows]), self.size)
+        copy_into(out, x, self.storage)
 
     def matrix(self) -> sparse.sparray:
         return sparse.eye_array(self.size, format="csr")

@@ -20,7 +20,6 @@ from ainvstore.workspace.vectors import Array, Vector, spans
 T = TypeVar("T")
 
 BLOCK = 1 << 16  # rows; fixed, so that sums depend neither on the budget nor on the threads
-TASKS_OF_A_THREAD = 2  # in one pass, so that a slow task does not leave the other threads idle
 
 
 def blocks(length: int, width: int = 1) -> list[slice]:
@@ -74,7 +73,7 @@ class Storage(ExitStack):
 
     def shared_out(self, items: Sequence[T], least: int = 1) -> list[Sequence[T]]:
         """Cut the items into tasks for the threads, each with `least` of them or more."""
-        tasks = max(min(TASKS_OF_A_THREAD * self.space.budget.threads, len(items) // least), 1)
+        tasks = max(min(self.space.budget.threads, len(items) // least), 1)
         return [items[len(items) * k // tasks : len(items) * (k + 1) // tasks] for k in range(tasks)]
 
     def each(self, work: Callable[[slice], T], length: int, width: int = 1) -> list[T]:

@@ -25,6 +25,7 @@ from ainvstore.mme.identities import Identities
 from ainvstore.mme.matrices import LongMatrix
 from ainvstore.mme.relationships import Factored, Independent, Relationship, Stored, WithoutInverse
 from ainvstore.mme.storage import Storage, blocks
+from ainvstore.mme.sweeping import Sweeps
 from ainvstore.mme.variables import Variables
 from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
@@ -185,7 +186,7 @@ class TermMaker:
         self._refuse_groups(term)
         effect = making.prepare("gametic", coded, {}, self.population.space)(*self.population.solved)
         factors, groups = effect.factors, coded.structure.groups
-        relationship = Factored(long_b(factors, self.storage), factors.variance)
+        relationship = Factored(Sweeps(long_b(factors, self.storage)), factors.variance)
         incidences = self._incidences(term, lambda key, own, _: gametes_of(key.gamete, own.rows - groups), len(factors))
         return Term(term, relationship, incidences, effect.levels, factors.log_det())
 

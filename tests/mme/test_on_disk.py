@@ -14,6 +14,7 @@ from ainvstore import notes
 from ainvstore.mme import memory, missing_codes, solvers, storage
 from ainvstore.mme.matrices import LongMatrix
 from ainvstore.mme.relationships import Factored
+from ainvstore.mme.sweeping import Sweeps
 from ainvstore.workspace import budget
 from ainvstore.workspace.space import Workspace
 
@@ -156,13 +157,15 @@ def test_threads_share_a_wave_only_where_no_level_waits_for_another(reach, small
     for threads in (1, 3):
         with Workspace(budget.Budget.of(threads=threads)) as space:
             parts = (b[rows] for rows in storage.blocks(500))
-            relationship = Factored(LongMatrix.stacked(parts, b.shape, storage.Storage(space)), d)
+            relationship = Factored(Sweeps(LongMatrix.stacked(parts, 500, storage.Storage(space))), d)
             product, solved = np.ones(500), x.copy()
             relationship.set_product(x, product)
             relationship.preconditioner(data.copy())(solved)
             found.append([product, solved])
-    for wave in relationship._waves:
-        assert all(b[low:high].indices.max(initial=-1) < wave[0][0] for low, high in wave[1:])
+    for wave in relationship.sweeps._from_parents:
+        first_row = wave[0].cells.rows[wave[0].start]
+        assert all(np.all(cells.columns[start:stop] < first_row) for cells, start, stop in wave[1:])
+    assert any(len(wave) > 1 for wave in relationship.sweeps.waves[1:]) == (reach > 100)
     step = np.eye(500) - b.toarray()
     assert_close(product, step.T @ (step @ x / d), 1e-12)
     assert np.array_equal(*found)
