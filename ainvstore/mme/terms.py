@@ -184,7 +184,8 @@ class TermMaker:
                 "Give a gamete a term of its own, as in (1 | sire_gamete(id))."
             )
         self._refuse_groups(term)
-        effect = making.prepare("gametic", coded, {}, self.population.space)(*self.population.solved)
+        with Workspace(self.population.space.budget) as silent:  # making it is a stage, and stages do not nest
+            effect = making.prepare("gametic", coded, {}, silent)(*self.population.solved)
         factors, groups = effect.factors, coded.structure.groups
         relationship = Factored(Sweeps(long_b(factors, self.storage)), factors.variance)
         incidences = self._incidences(term, lambda key, own, _: gametes_of(key.gamete, own.rows - groups), len(factors))

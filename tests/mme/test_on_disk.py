@@ -80,7 +80,7 @@ def test_each_kind_of_model(name, small_room, tmp_path):
     for trait in lacking:
         herd.lose(trait, 0.15)
     pedigree = ainvstore.read_pedigree(herd.pedigree, groups="a0,a1,a2" if "groups" in name else None)
-    options = options | {"tolerance": 1e-8}
+    options = options | {"tolerance": 1e-8, "progress": True}
     random = {term: np.eye(size) + covariance(herd.rng, size) for term, size in sizes.items()}
     variances = {"var_animal": random.pop("animal"), "var_residual": covariance(herd.rng, 2 if "y2" in model else 1)}
     compare(
