@@ -80,13 +80,11 @@ class _Reading:
         self.no_level = (set(_EMPTY_TEXTS) - real_levels) | {code.lower() for code in self.missing_effects}
         self.no_level_numbers = code_values(self.missing_effects)
         self.no_animal = ({"", *MISSING_CODES} - real_levels) | {code.lower() for code in missing}
-        self.numbers = {
-            name: Measurements(table, name, source.decimal, missing, is_trait=True) for name in model.trait_columns
-        }
-        for name in (*model.covariate_columns, *model.weight_columns):
-            self.numbers.setdefault(
-                name, Measurements(table, name, source.decimal, self.missing_effects, is_trait=False)
-            )
+        self.numbers: dict[str, Measurements] = {}
+        for name in dict.fromkeys([*model.trait_columns, *model.covariate_columns, *model.weight_columns]):
+            is_trait = name in model.trait_columns
+            codes = [] if name in table.computed else missing if is_trait else self.missing_effects
+            self.numbers[name] = Measurements(table, name, source.decimal, codes, is_trait)
         #: For each column of classes, its levels' codes in order of appearance.
         self.code_of: dict[str, dict[str, int]] = {name: {} for name in model.class_columns}
         self.piles = _Columns(
@@ -156,8 +154,8 @@ class _Reading:
         self._doubt_effects(joined)
         return joined
 
-    def _far_codes(self, values: Array) -> list[float]:
-        if "*" in self.not_missing:
+    def _far_codes(self, name: str, values: Array) -> list[float]:
+        if "*" in self.not_missing or name in self.table.computed:
             return []
         real = code_values(self.not_missing)
         return [code for code in far_codes(values, self.storage.copy) if code not in real]
@@ -171,7 +169,7 @@ class _Reading:
     def _doubt_traits(self, records: _Columns[Array]) -> None:
         for name in self.model.trait_columns:
             values = records.numbers[name]
-            codes = self._far_codes(values) if self.numbers[name].holds_numbers() else []
+            codes = self._far_codes(name, values) if self.numbers[name].holds_numbers() else []
             settling = option("missing", ",".join([*self.missing, *map(code_text, codes)]))
             for code in codes:
                 found = self._far_value(name, code, records.lines, values == code)
@@ -184,7 +182,7 @@ class _Reading:
             if covariate.is_trait or not covariate.holds_numbers() or np.isnan(values).all():
                 continue
             covariate.doubt_packed_dates(values, records.lines)
-            for code in self._far_codes(values):
+            for code in self._far_codes(name, values):
                 has_it = values == code
                 if code == 0 and not zero_is_a_code and has_it.sum() > _MOST_CODED_SHARE * len(values):
                     continue

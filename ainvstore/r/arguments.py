@@ -37,6 +37,8 @@ class _RTable(FrameTable):
         self.refusals = {int(number) - 1: texts[0] for number, texts in value["refusals"].items()}
         #: Row names that are whole numbers, which may be the IDs of genotypes.
         self.row_numbers = value.get("row_numbers")
+        if "computed" in value:
+            self.computed = frozenset(convert(value["computed"], "ids"))
 
     def batches(self, columns: Sequence[int], rows: int, needed: int | None = None) -> Iterator[Callable[[], Batch]]:
         refused = [column for column in columns if column in self.refusals]

@@ -95,6 +95,8 @@ class Table(ABC):
     width: int
     sample: list[list[str]]  # the first rows of a file
     separator: str | None = None  # of a text file
+    #: The columns that R has computed from others, in which no value is a code for a missing one.
+    computed: frozenset[str] = frozenset()
     expected_rows = 1  # a guess, which improves as the table is read
 
     @abstractmethod

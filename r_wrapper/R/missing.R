@@ -1,5 +1,5 @@
 # The codes of `missing =` stand in the data, but Python looks for them in the columns that R has computed.
-# So R turns them into NA before it computes, and keeps a result from being taken for one.
+# So R turns them into NA before it computes, and marks a result that would be taken for one.
 
 # Python says what the codes cover: the `texts` and `numbers` of `traits`, and those of `effects`, which lack 0.
 missing_codes <- function(options, formulas) {
@@ -68,8 +68,6 @@ code_guard <- function(data, environment, codes, part) {
         clashes[1], label, column[clashes[1]], "and leave `missing` out"
       ), "DataError")
     }
-    # Python compares exactly, so a step no larger than a rounding error is enough.
-    values <- column[clashes]
-    replace(column, clashes, ifelse(values == 0, 1e-100, values * (1 - .Machine$double.eps)))
+    structure(column, is_computed = TRUE)
   }
 }

@@ -109,5 +109,7 @@ add_column <- function(records, part, label, column) {
 # A column that is both a variable and a grouping goes as the variable, whose type says whether it is a factor.
 records_message <- function(records) {
   only_groupings <- setdiff(names(records$groupings), names(records$variables))
-  table_message(c(lapply(records$groupings[only_groupings], as_column), records$variables))
+  message <- table_message(c(lapply(records$groupings[only_groupings], as_column), records$variables))
+  message$computed <- names(Filter(function(column) isTRUE(attr(column, "is_computed")), records$variables))
+  message
 }
