@@ -17,9 +17,10 @@ GROUPS_SOLVED_AT_ONCE = 8  # for reliabilities
 # Sizes in bytes.
 _FLOAT = 8
 _CELL = 12  # a value and its column, in a sparse matrix
+_DESIGN_CELL = 2 * 16  # a value with its row and column, and the same in the transpose
 _VECTORS = 7 * _FLOAT  # for each equation that is formed
-_ITERATION = 6 * _FLOAT  # otherwise: four vectors, the preconditioner, and an offset of the transposed incidence
-_OFFSPRING = 24  # for each animal: the transpose of B, less d, which only formed equations hold
+_ITERATION = 5 * _FLOAT  # otherwise: the four vectors of conjugate gradients, and the preconditioner
+_OFFSPRING = 32  # for each animal: the transpose of B
 _PEDIGREE_ROW = 48  # B, d and the inverse of d
 _REDUCTION = 80  # for each animal: B again, among the parents and through them
 _USUAL_ID = 32  # bytes of an ID that fit where the solver's vectors were
@@ -139,13 +140,12 @@ class Needs:
     def _design_row(self, sizes: _Sizes) -> int:
         """A record's cells of the design, which is held by rows and by columns."""
         factors = max(len(sizes.factors), 1)  # without any, the mean is one
-        offsets = _FLOAT * (1 + sum(len(term.coefficients) for term in self.model.random))
-        return offsets + 2 * _CELL * (factors + sum(term.in_a_row for term in sizes.terms))
+        return _DESIGN_CELL * (factors + sum(term.in_a_row for term in sizes.terms))
 
     def _record(self, sizes: _Sizes) -> int:
         observations = 3 * _FLOAT * self.traits  # as they were read, scaled, and weighted
         weights = _CELL * (self.traits**2 if self.forms_equations or self.reduced else 1)
-        covariate = _FLOAT + (_FLOAT + 2 * _CELL) * self.traits  # its value, and for each trait its basis and cells
+        covariate = _FLOAT + (_FLOAT + _DESIGN_CELL) * self.traits  # its value, and for each trait its basis and cells
         return self._design_row(sizes) + observations + weights + sizes.covariates * covariate + self._long_id()
 
     def _held_throughout(self, sizes: _Sizes) -> int:

@@ -102,6 +102,16 @@ def test_a_store_and_a_result_that_outlives_its_folder(small_room, tmp_path):
     assert np.array_equal(solutions(pickle.loads(pickle.dumps(result))), solutions(result))
 
 
+def test_clones_have_their_own_environment(small_room, tmp_path):
+    herd = Herd(2, animals=40)
+    pedigree = {name: [*cells, cells[30], cells[39]] for name, cells in herd.pedigree.items()}
+    pedigree |= {"id": [*herd.pedigree["id"], "x", "a_longer_id"], "of": [*[None] * 40, "a30", "a39"]}
+    herd.records.loc[[5, 50, 69], "id"] = ["x", "x", "a_longer_id"]
+    pedigree = ainvstore.read_pedigree(pedigree, clones="of")
+    result = compare(small_room, tmp_path, pedigree, herd.records, var_permanent=1, **SIMPLE)
+    assert result.random["permanent"][0][-2:].tolist() == result.ids[-2:].tolist() == ["x", "a_longer_id"]
+
+
 @pytest.mark.parametrize("error", [KeyboardInterrupt, OSError])
 def test_no_file_is_left_after_a_fault(error, small_room, tmp_path, monkeypatch):
     def fail(*_):
