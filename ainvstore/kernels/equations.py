@@ -40,12 +40,16 @@ def deal_transposed(cells: Cells, strip: int, bucket_of: Array, places: Array, o
 
 @kernel
 def add_product(cells: Cells, order: tuple[int, int, int], weights: Array, x: Array, out: Array) -> None:
-    """Add diag(weights) M x to `out`, for the cells of M in range(*order). In a sweep, `out` is x itself."""
+    """Add diag(weights) M x to `out`, for the cells of M in range(*order); or, going backwards, M diag(weights) x.
+
+    In a sweep, `out` is x itself. The weight is then always the offspring's, and so is read in order.
+    """
     rows, columns, values = cells
+    weighted = rows if order[2] > 0 else columns
     stride, weight_stride = _stride(values), _stride(weights)
     for k in range(order[0], order[1], order[2]):
-        r = get(rows, k)
-        put(out, r, get(out, r) + get(weights, weight_stride * r) * get(values, stride * k) * get(x, get(columns, k)))
+        value = get(weights, weight_stride * get(weighted, k)) * get(values, stride * k)
+        put(out, get(rows, k), get(out, get(rows, k)) + value * get(x, get(columns, k)))
 
 
 def _add_row_at_once(out: Array, to: int, weight: float, x: Array, source: int) -> None:

@@ -26,7 +26,7 @@ class Task(NamedTuple):
     stop: int
 
     def add_product(self, weights: Array, x: Array, out: Array, backwards: bool = False) -> None:
-        """`weights` has one value, or else x has one column, and there is a weight for each row."""
+        """`weights` has one value, or else x has one column, and there is a weight for each level."""
         order = (self.stop - 1, self.start - 1, -1) if backwards else (self.start, self.stop, 1)
         if x.size == len(x):
             kernels.add_product(self.cells, order, weights, x.reshape(-1), out.reshape(-1))

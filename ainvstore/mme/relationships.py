@@ -64,14 +64,18 @@ class Factored(Relationship):
         return i_minus_b.T @ sparse.diags_array(self.precision) @ i_minus_b
 
     def preconditioner(self, data: Array) -> InPlaceSolver:
-        """With the shares S of `absorb_data`, the rough inverse is (I − SB)⁻¹ D (I − SBᵀ)⁻¹ S."""
+        """With the shares S of `absorb_data`, the rough inverse is (I − SB)⁻¹ SD (I − BᵀS)⁻¹."""
         kernels.absorb_data(self.b.cells, self.precision, data)
-        shares, times_d = data, divider(self.precision, self.storage)
+        shares, precision = data, self.precision
 
         def solve(x: Array) -> None:
-            scale(x, shares, self.storage)
+            def divide_by_pivots(rows: slice) -> None:
+                part = x[rows]
+                part *= shares[rows]
+                np.divide(part, precision[rows], out=part, where=precision[rows] > 0)
+
             self.sweeps.up(x, shares)
-            times_d(x)
+            self.storage.each(divide_by_pivots, self.size)
             self.sweeps.down(x, shares)
 
         return solve

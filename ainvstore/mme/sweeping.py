@@ -68,7 +68,7 @@ class Sweeps:
         self._sweep(self._from_parents, weights, x)
 
     def up(self, x: Array, weights: Array | float = 1.0) -> None:
-        """Solve with I − diag(weights) Bᵀ, youngest first."""
+        """Solve with I − Bᵀ diag(weights), youngest first."""
         self._sweep(self._from_offspring, weights, x, backwards=True)
 
     def subtract_offspring(self, x: Array) -> None:
