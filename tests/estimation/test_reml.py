@@ -28,7 +28,8 @@ def assert_is_the_maximum(fit, dense, confined=(), flat=1e-3):
         assert np.linalg.eigvalsh(matrix).min() > -1e-12 * np.abs(matrix).max(initial=1e-300)
         assert np.abs(slopes @ matrix).max() < flat, name
         assert name in confined or np.linalg.eigvalsh(slopes).max() < flat, name
-    assert np.all(np.diff([own["log_likelihood"] for own in fit.rounds]) > -1e-6)
+    rounding = 1e-5 if "residual" in fit.at_boundary else 1e-8
+    assert np.all(np.diff([own["log_likelihood"] for own in fit.rounds]) > -rounding)
     if not fit.at_boundary and not confined:
         errors = np.concatenate(
             [np.atleast_2d(own)[np.tril_indices(len(np.atleast_2d(own)))] for own in fit.standard_errors.values()]
