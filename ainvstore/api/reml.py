@@ -9,6 +9,7 @@ from ainvstore.api.covariances import check_rank, covariance, positive_definite
 from ainvstore.api.modelling import check_shared, formula_list, opened, term_list
 from ainvstore.api.reml_fit import RemlFit
 from ainvstore.api.sources import PedigreeSource
+from ainvstore.catalogue import ADDITIVE, SINGLE_STEP
 from ainvstore.errors import UsageError
 from ainvstore.estimation.estimating import Search, estimate
 from ainvstore.formula.describing import Request, describe
@@ -40,6 +41,14 @@ def _start(given: Mapping[str, Variance], model: Description) -> dict[str, Array
         else:
             raise UsageError(f"{what}: the model has no such term; it has {', '.join(rows)} and {RESIDUAL}")
     return matrices
+
+
+def _apart(effect: str | None, effects: list[str]) -> tuple[str | None, list[str]]:
+    """Return the animals' relationship and the further effects. The command has one flag for both."""
+    of_the_animals = {name for name in effects if name in (ADDITIVE, SINGLE_STEP)} | ({effect} if effect else set())
+    if len(of_the_animals) > 1:
+        raise UsageError(f"{option_name('effect')} takes only one of {' and '.join(sorted(of_the_animals))}")
+    return min(of_the_animals, default=effect), [name for name in effects if name not in of_the_animals]
 
 
 @converting(random=sequences.names, effects=sequences.names)
@@ -92,7 +101,8 @@ def reml(
     permanent : bool, default False
         Add a permanent environment effect, as repeated records usually need.
     effects : str or sequence of str, optional
-        Add further effects of the store, such as "dominance", or dense ones such as "AD".
+        Add further effects of the store, such as "dominance", or dense ones such as "AD". It may also hold the
+        value of `effect`.
     random : str or sequence of str, optional
         Add random terms. Each is what would stand after a bar, such as "litter" or "ped(dam)".
     weights : str or int, optional
@@ -127,7 +137,7 @@ def reml(
     Returns
     -------
     RemlFit
-        The variances, heritabilities and correlations with their standard errors, and all that `blup` returns.
+        The variances, heritabilities and correlations with their standard errors, and the solutions of `blup`.
 
     Raises
     ------
@@ -162,7 +172,8 @@ def reml(
     (15.0, 2.0)
     """
     source = RecordSource(records, decimal, options)
-    setup = Setup(effect, inbreeding, reliability, memory, threads, forms_equations=True, estimates_variances=True)
+    own_effect, further = _apart(effect, name_list(effects))
+    setup = Setup(own_effect, inbreeding, reliability, memory, threads, forms_equations=True, estimates_variances=True)
     check_shared(source, setup, tolerance)
     if max_iterations < 1:
         raise UsageError(f"{option_name('max_iterations')} must be at least 1, not {max_iterations}")
@@ -173,7 +184,7 @@ def reml(
         factors=name_list(factors),
         covariates=name_list(covariates),
         permanent=permanent,
-        effects=name_list(effects),
+        effects=further,
         random=term_list(random),
         weights=None if weights is None else str(weights),
     )

@@ -63,6 +63,8 @@ class RemlFit(Evaluation):
         The same without −½ (n − rank X) log 2π, as most programs for animal breeding have it.
     rounds : list of dict
         The "log_likelihood" and the "variances" of the start, and after each round.
+    iterations : int
+        The number of rounds. Unlike the result of `blup`, this one has no `residual`: see `variances`.
 
     References
     ----------
@@ -105,6 +107,8 @@ class RemlFit(Evaluation):
         ]
         self.log_likelihood = self.rounds[-1]["log_likelihood"]
         self.log_likelihood_no_constant = self.log_likelihood - findings.constant
+        self.iterations = len(self.rounds) - 1
+        del self.residual  # the solver's, which would be taken for the residual variance
         self._observations, self._parameters = findings.observations, findings.parameters
 
     def as_dict(self) -> dict[str, Any]:

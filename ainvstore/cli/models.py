@@ -132,27 +132,19 @@ def _guard(store: str, read: list[str | None], output: str | None, solutions: st
 @click.option("--max-iterations", type=click.IntRange(1), default=10_000, help="[default: 10000]")
 @_files
 @options.scratch
-def blup(
-    store: str, records: str, output: str, solutions: str | None, spreadsheet_safe: bool, strict: bool, **chosen: Any
-) -> None:
+@options.quiet
+def blup(store: str, records: str, output: str, quiet: bool, strict: bool, **chosen: Any) -> None:
     """Predict breeding values from a store and records."""
+    solutions, spreadsheet_safe = chosen.pop("solutions"), chosen.pop("spreadsheet_safe")
     var_effects = _named_variances("--var-effect", "dominance=0.5", chosen.pop("var_effects"))
     random = _named_variances("--random", "litter=15", chosen.pop("random"))
     variances = [chosen["var_animal"], chosen["var_residual"], chosen["var_permanent"]]
     with notes.strictly(strict):
         _guard(store, [records, *variances, *var_effects.values(), *random.values()], output, solutions)
-        result = ainvstore.blup(store, records, var_effects=var_effects, random=random, progress=True, **chosen)
+        result = ainvstore.blup(store, records, var_effects=var_effects, random=random, progress=not quiet, **chosen)
         result._write(output, solutions, spreadsheet_safe)
-    click.echo(repr(result), err=True)
-
-
-def _with_effects(names: str | None) -> dict[str, Any]:
-    """One flag chooses between A and H, as in `blup`, and adds further effects, as in `build`."""
-    listed = [name.strip() for name in names.split(",")] if names else []
-    of_the_animals = {name for name in listed if name in _OF_THE_ANIMALS}
-    if len(of_the_animals) > 1:
-        raise click.UsageError(f"--effect takes only one of {' and '.join(_OF_THE_ANIMALS)}")
-    return {"effect": min(of_the_animals, default=None), "effects": [n for n in listed if n not in of_the_animals]}
+    if not quiet:
+        click.echo(repr(result), err=True)
 
 
 @click.command(epilog=_REML_EXAMPLE)
@@ -192,7 +184,6 @@ def reml(store: str, records: str, output: str | None, as_json: bool, quiet: boo
     if "=" in (chosen["random"] or ""):
         raise click.UsageError("reml estimates the variances, so --random takes only the column; see --start")
     start = _named_variances("--start", "animal=90", chosen.pop("start"))
-    chosen |= _with_effects(chosen["effects"])
     with notes.strictly(strict):
         _guard(store, [records, *start.values()], output, solutions)
         fit = ainvstore.reml(store, records, start=start, progress=not quiet, **chosen)

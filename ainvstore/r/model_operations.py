@@ -77,7 +77,6 @@ def _evaluation(result: Evaluation, options: dict[str, Any]) -> Result:
         "random": {name: _table(*own) for name, own in result.random.items()},
         "records": result.records,
         "iterations": result.iterations,
-        "residual": result.residual,
         "traits": result.traits,
         "columns": result.columns,
         "text": repr(result),
@@ -86,7 +85,8 @@ def _evaluation(result: Evaluation, options: dict[str, Any]) -> Result:
 
 
 def _blup(source: PedigreeSource, records: TableSource, options: dict[str, Any]) -> Result:
-    return _evaluation(ainvstore.blup(source, records, **options), options)
+    result = ainvstore.blup(source, records, **options)
+    return {**_evaluation(result, options), "residual": result.residual}
 
 
 def _reml(source: PedigreeSource, records: TableSource, options: dict[str, Any]) -> Result:

@@ -23,7 +23,7 @@ new_evaluation <- function(result, more = list(), class = character()) {
   evaluation <- c(
     lapply(result[c("breeding_values", "reliabilities")], of_animals),
     lapply(result[c("fixed", "random")], lapply, from_dense, result$traits),
-    result[c("records", "iterations", "residual", "traits", "columns")],
+    result[intersect(c("records", "iterations", "residual", "traits", "columns"), names(result))],
     more
   )
   structure(evaluation, text = result$text, random_terms = result$terms, class = c(class, "ainvstore_evaluation"))

@@ -32,7 +32,8 @@ reml(store, formula, data, animal = NULL, ..., permanent = FALSE, effects = NULL
   \item{object}{A result of \code{reml}.}
 }
 \value{
-  A list with all that \code{\link{blup}} returns, so that \code{\link{fixef}} and \code{\link{ranef}} take it, and:
+  A list with all that \code{\link{blup}} returns but the solver's \code{residual}, so that \code{\link{fixef}} and
+  \code{\link{ranef}} take it. Its \code{iterations} are the rounds. It also has:
   \item{variances, standard_errors}{For \code{animal}, each further term and \code{residual}: a number, or a matrix for
     several traits or effects. A value that the boundary fixes has the standard error \code{NaN}.}
   \item{components}{The names of each matrix's rows.}

@@ -253,6 +253,12 @@ def test_a_tiny_weight_switches_a_record_off(simulated):
     )
 
 
+def test_the_result_has_no_figures_of_the_solver(simulated):
+    fit = ainvstore.reml(simulated.pedigree, simulated.records, animal="id", traits="y1", effects="additive")
+    assert (fit.iterations, hasattr(fit, "residual")) == (len(fit.rounds) - 1, False)
+    assert list(fit.variances) == ["animal", "residual"]
+
+
 def test_bad_arguments(simulated):
     model = {"animal": "id", "traits": "y1"}
     with pytest.raises(ConvergenceError, match=r"no convergence after 1 round: .* animal=\d"):
@@ -274,7 +280,7 @@ def test_the_command(simulated, cli, tmp_path):
     found = json.loads(cli("reml", *model, "--random", "pen", "--permanent", "--json", "-o", "ours.csv").out)
     assert list(found["variances"]) == list(found["standard_errors"]) == ["animal", "permanent", "pen", "residual"]
     given = [f"--var-{name}={found['variances'][name]}" for name in ("animal", "permanent", "residual")]
-    cli("blup", *model, *given, "--random", f"pen={found['variances']['pen']}", "-o", "again.csv")
+    assert not cli("blup", *model, *given, "--random", f"pen={found['variances']['pen']}", "-qo", "again.csv").err
     assert_close(pd.read_csv("ours.csv").y1, pd.read_csv("again.csv").y1.to_numpy(), 1e-8)
 
     formula = "y1 ~ herd + (1 | ped(id)) + (1 | pen) + (1 | permanent(id))"
