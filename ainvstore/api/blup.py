@@ -165,7 +165,8 @@ def blup(
     StoreError
         If the store cannot be read.
     ResourceError
-        If what must stay in memory, such as the factor of the equations, exceeds `memory`.
+        If what must stay in memory, such as the factor of the equations, exceeds `memory`, or scratch files cannot be
+        written.
     ConvergenceError
         If `tolerance` is not reached within `max_iterations`, or the direct solver finds the equations singular.
 

@@ -163,3 +163,9 @@ class Description:
     def class_columns(self) -> list[str]:
         fixed = [column for variable in self.fixed_variables if variable.is_factor for column in variable.columns]
         return list(dict.fromkeys([*fixed, *(column for term in self.random for column in term.classes)]))
+
+    @property
+    def columns(self) -> list[str]:
+        """All the columns that are read."""
+        numbers = [*self.trait_columns, *self.covariate_columns, *self.weight_columns]
+        return list(dict.fromkeys([*self.id_columns, *numbers, *self.class_columns]))

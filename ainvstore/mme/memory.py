@@ -36,7 +36,9 @@ _WORKING_VARIATE = 3 * _FLOAT  # in REML, for each parameter: for each trait of 
 _FLAGS = 5  # for each record on disk, beside one for each trait
 _ANIMAL_FLAGS = 3  # for each animal on disk, while a term of individuals is made
 _LOOKING_UP = 48  # for each animal and record on disk, while a term that stays in memory is made
+_LETTER = 4  # of a level's name on disk: as text, folded, and as labels
 
+_USUAL_COLUMNS = 8  # whose buffers fit in the baseline
 _GROUPS_AT_ONCE_ON_DISK = 8
 _MOST_GROUPS_AT_ONCE = 32  # more would leave the processor's cache
 
@@ -59,6 +61,7 @@ class _Sizes(NamedTuple):
     factors: list[int]  # their levels
     covariates: int
     terms: list[_TermSize]
+    letters: int
 
 
 def _combinations(columns: Iterable[str], counts: Counts) -> int:
@@ -88,6 +91,8 @@ class Needs:
     #: The equations are formed, and perhaps factorised. The factor's own size is known only then.
     forms_equations: bool
     estimates_variances: bool
+    #: What the reader of the records holds for each of their columns.
+    buffer_bytes: int
     #: The long arrays are mapped files, which do not count.
     on_disk: bool = False
 
@@ -131,7 +136,8 @@ class Needs:
                 factors.append(_combinations(columns, counts))
             else:
                 covariates += min(_combinations(columns, counts), MOST_SLOPES)
-        return _Sizes(counts.records, factors, covariates, [self._term(term, counts) for term in self.model.random])
+        terms = [self._term(term, counts) for term in self.model.random]
+        return _Sizes(counts.records, factors, covariates, terms, counts.letters)
 
     def _long_id(self) -> int:
         """What an ID takes beyond the usual, in two copies."""
@@ -154,6 +160,8 @@ class Needs:
         if self.on_disk:
             pedigree = self.animals * _PEDIGREE_ROW if self.computes_inbreeding else 0
             records = sizes.records * (_FLAGS + self.traits)
+            records += self.buffer_bytes * max(len(self.model.columns) - _USUAL_COLUMNS, 0)
+            records += _LETTER * sizes.letters
         fixed_levels = sum(sizes.factors) * (_FIXED_LEVEL + _FLOAT * sizes.covariates * self.traits)
         return pedigree + records + fixed_levels + sum(term.held for term in sizes.terms) + _FLOAT * self.dense_rows**2
 

@@ -25,6 +25,7 @@ from ainvstore.mme.variables import Variables
 from ainvstore.options import Size
 from ainvstore.pedigree.coded import Coded
 from ainvstore.spelling import option
+from ainvstore.tables.table import Table
 from ainvstore.wording import count
 from ainvstore.workspace.budget import SMALLEST, Budget, parse_size
 from ainvstore.workspace.vectors import Array
@@ -93,7 +94,7 @@ def _effect_sizes(store: EffectStore | None, model: Description) -> dict[str, Ef
     return sizes
 
 
-def _needs(inputs: Inputs, setup: Setup) -> Needs:
+def _needs(inputs: Inputs, setup: Setup, table: Table) -> Needs:
     population, store, _, model, _ = inputs
     coded = population.coded
     return Needs(
@@ -111,6 +112,7 @@ def _needs(inputs: Inputs, setup: Setup) -> Needs:
         dense_rows=_dense_rows(coded, store, setup.effect),
         forms_equations=setup.forms_equations,
         estimates_variances=setup.estimates_variances,
+        buffer_bytes=table.buffer_bytes,
     )
 
 
@@ -166,7 +168,7 @@ def prepare(inputs: Inputs, setup: Setup) -> tuple[Model, Factoriser]:
     space = population.space
     with space.progress.stage("reading"):
         with open_records(source, inputs.model, storage) as (table, description):
-            needs = _needs(inputs._replace(model=description), setup)
+            needs = _needs(inputs._replace(model=description), setup, table)
             _refuse_what_does_not_go_together(inputs, setup, needs.dense_rows > 0)
             room = Room(needs, storage)
             records = read_records(table, source, description, population.coded, room, storage)

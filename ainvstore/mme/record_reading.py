@@ -57,11 +57,6 @@ def _joined(piles: dict[str, Pile]) -> dict[str, Array]:
     return {name: pile.joined() for name, pile in piles.items()}
 
 
-def _columns(model: Description) -> list[str]:
-    numbers = [*model.trait_columns, *model.covariate_columns, *model.weight_columns]
-    return list(dict.fromkeys([*model.id_columns, *numbers, *model.class_columns]))
-
-
 class _Reading:
     """Once the records do not fit, they are only counted, so that the refusal can name a budget that does."""
 
@@ -75,7 +70,7 @@ class _Reading:
         self.room = room
         self.storage = storage
         #: Each column's place in a batch.
-        self.place = {name: j for j, name in enumerate(_columns(model))}
+        self.place = {name: j for j, name in enumerate(model.columns)}
         real_levels = {level.lower() for level in self.not_missing if level}
         self.no_level = (set(_EMPTY_TEXTS) - real_levels) | {code.lower() for code in self.missing_effects}
         self.no_level_numbers = code_values(self.missing_effects)
@@ -87,6 +82,7 @@ class _Reading:
             self.numbers[name] = Measurements(table, name, source.decimal, codes, is_trait)
         #: For each column of classes, its levels' codes in order of appearance.
         self.code_of: dict[str, dict[str, int]] = {name: {} for name in model.class_columns}
+        self.letters = 0
         self.piles = _Columns(
             lines=Pile(storage),
             ids={name: Pile(storage) for name in model.id_columns},
@@ -124,6 +120,7 @@ class _Reading:
         for k in np.flatnonzero(codes == NO_LEVEL).tolist():
             if not self._is_no_level(texts[k]):
                 codes[k] = code_of.setdefault(texts[k], len(code_of))
+                self.letters += len(texts[k])
         return codes
 
     def _is_no_level(self, text: str) -> bool:
@@ -134,7 +131,7 @@ class _Reading:
         return float(text.replace(",", ".")) in self.no_level_numbers  # so that the code -99 covers -99.0
 
     def counts(self) -> Counts:
-        return Counts(self.records, {name: len(code_of) for name, code_of in self.code_of.items()})
+        return Counts(self.records, {name: len(code_of) for name, code_of in self.code_of.items()}, self.letters)
 
     def finish(self) -> _Columns[Array]:
         """Make the checks that need the whole table, and return all its records."""
@@ -212,7 +209,7 @@ def _find_columns(table: Table, names: list[str]) -> list[int]:
 @contextmanager
 def open_records(source: RecordSource, model: Description, storage: Storage) -> Iterator[tuple[Table, Description]]:
     """Yield the table, and the model with its bare columns settled as factors or covariates."""
-    names = _columns(model)
+    names = model.columns
     with open_table(
         source.table, dialect(source.options), recogniser(names), least=2, scratch=storage.scratch
     ) as table:
@@ -227,7 +224,7 @@ def read_records(
     table: Table, source: RecordSource, model: Description, coded: Coded, room: Room, storage: Storage
 ) -> Records:
     reading, space = _Reading(table, source, model, room, storage), storage.space
-    space.run("", reading.parse, table.batches(_find_columns(table, _columns(model)), space.chunk), reading.add)
+    space.run("", reading.parse, table.batches(_find_columns(table, model.columns), space.chunk), reading.add)
     found = reading.finish()
     own_animals = None if model.is_of_relatives else model.animal
     finder = Finder(coded, table, found.lines, storage)

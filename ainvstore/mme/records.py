@@ -40,7 +40,8 @@ class Records:
         return len(self.lines)
 
     def counts(self) -> "Counts":
-        return Counts(len(self), {name: len(classes.levels) for name, classes in self.classes.items()})
+        levels = {name: len(classes.levels) for name, classes in self.classes.items()}
+        return Counts(len(self), levels, sum(sum(map(len, own.levels)) for own in self.classes.values()))
 
     def refuse(self, is_wrong: Array, cause: str) -> None:
         """Name the first of the flagged records, if there is one."""
@@ -51,6 +52,7 @@ class Records:
 class Counts(NamedTuple):
     records: int
     levels: dict[str, int]  # of each column of classes
+    letters: int  # in the names of all those levels
 
 
 def has_values(columns: list[str], numbers: dict[str, Array]) -> Array:

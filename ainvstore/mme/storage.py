@@ -5,15 +5,18 @@ temporaries of their whole length, but for flags.
 """
 
 import math
+import tempfile
 import weakref
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ainvstore.errors import ResourceError
+from ainvstore.spelling import option, option_name
 from ainvstore.workspace.space import Workspace, temporary
 from ainvstore.workspace.vectors import Array, Vector, spans
 
@@ -47,13 +50,25 @@ class Storage(ExitStack):
 
     def go_to_disk(self) -> None:
         if self._files is None:
-            self._files = self.enter_context(temporary(self.space.budget.total, self.scratch))
+            with self._writing():
+                self._files = self.enter_context(temporary(self.space.budget.total, self.scratch))
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise ResourceError(
+                f"scratch files cannot be written in {self.scratch or tempfile.gettempdir()}: {error.strerror}. "
+                f"Name a folder with more room as {option('scratch')}, or raise {option_name('memory')}."
+            ) from None
 
     def zeros(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
         cells = math.prod(shape) if isinstance(shape, tuple) else shape
         if self._files is None or is_short(cells):
             return np.zeros(shape, dtype)
-        return np.asarray(self._files.vector(cells, dtype)).reshape(shape)
+        with self._writing():
+            return np.asarray(self._files.vector(cells, dtype)).reshape(shape)
 
     def table(self, shape: int | tuple[int, ...]) -> Array:
         """Return zeros that will be read at random again and again, and so stay in memory while some is spare."""
@@ -69,7 +84,8 @@ class Storage(ExitStack):
         self.spare += size
 
     def put_away(self, part: Array) -> Vector:
-        return part if self._files is None else self._files.save(part)
+        with self._writing():
+            return part if self._files is None else self._files.save(part)
 
     def shared_out(self, items: Sequence[T], least: int = 1) -> list[Sequence[T]]:
         """Cut the items into tasks for the threads, each with `least` of them or more."""

@@ -199,6 +199,8 @@ class FrameTable(Table):
 
 
 class ParquetTable(Table):
+    buffer_bytes = 5 * _PARQUET_BUFFER  # with a page and its dictionary, packed and unpacked
+
     def __init__(self, file: IO[bytes], name: str) -> None:
         import pyarrow as pa
         import pyarrow.parquet as pq

@@ -97,6 +97,7 @@ class Table(ABC):
     separator: str | None = None  # of a text file
     #: The columns that R has computed from others, in which no value is a code for a missing one.
     computed: frozenset[str] = frozenset()
+    buffer_bytes = 0  # that reading holds for each chosen column, whatever the size of a batch
     expected_rows = 1  # a guess, which improves as the table is read
 
     @abstractmethod

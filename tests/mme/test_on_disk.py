@@ -1,5 +1,6 @@
 """Models that do not fit are solved from disk. In tiny blocks they have the same solutions, to the bit."""
 
+import errno
 import pickle
 import tempfile
 
@@ -186,3 +187,25 @@ def test_codes_are_found_among_more_values_than_are_examined(codes, monkeypatch)
     monkeypatch.setattr(missing_codes, "_MOST_EXAMINED", 200)
     values = np.r_[np.random.default_rng(0).normal(100, 5, 5000), np.nan, codes[:1] * 300, codes[1:]]
     assert missing_codes.far_codes(values) == codes
+
+
+def test_a_full_disk_is_named(small_room, tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    herd = Herd(0)
+    small_room()
+    monkeypatch.setattr("ainvstore.workspace.space.reserve", fail)
+    with pytest.raises(
+        ainvstore.ResourceError, match=r"cannot be written in .*: No space left on device. Name a folder"
+    ):
+        ainvstore.blup(herd.pedigree, herd.records, memory="256MB", scratch=tmp_path, **SIMPLE)
+
+
+def test_the_buffers_of_many_parquet_columns_are_counted(small_room, tmp_path):
+    herd = Herd(0)
+    columns = {f"z{k}": herd.rng.normal(size=70) for k in range(20)}
+    herd.records.assign(**columns).to_parquet(tmp_path / "r.parquet")
+    small_room()
+    with pytest.raises(ainvstore.ResourceError, match=r'Pass memory="3\d\dMB"'):
+        ainvstore.blup(herd.pedigree, tmp_path / "r.parquet", covariates=list(columns), memory="256MB", **SIMPLE)
