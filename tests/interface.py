@@ -72,11 +72,7 @@ def r_interface():
     code = "\n".join(path.read_text() for path in sorted((R_PACKAGE / "R").glob("*.R")))
     namespace = (R_PACKAGE / "NAMESPACE").read_text()
     found = {line: {} for line in re.findall(r"(?m)^(?:S3method|exportClasses|exportMethods)\(.*", namespace)}
-    imported = re.findall(r"\w+", " ".join(re.findall(r"(?m)^importFrom\(\w+,(.*)\)", namespace)))
     for name in re.findall(r"\w+", " ".join(re.findall(r"(?m)^export\((.*)\)", namespace))):
-        if name in imported:  # another package's generic
-            found[name] = {}
-            continue
         alias = re.search(rf"(?m)^{name} <- (\w+)$", code)
         formals = re.search(rf"(?m)^{alias[1] if alias else name} <- function\(((?:[^()]|\([^()]*\))*)\)", code)[1]
         pairs = [text.partition("=") for text in re.findall(r"(?:[^,(]|\([^()]*\))+", formals)]

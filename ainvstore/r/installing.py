@@ -42,8 +42,7 @@ def run_r_program(name: str, *arguments: str) -> str:
         [r_program(name), *arguments], capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL
     )
     if done.returncode:
-        needed = [package for package in ("Matrix", "nlme") if package in done.stderr]
-        advice = "".join(f'\nIn R, run install.packages("{package}").' for package in needed)
+        advice = '\nIn R, run install.packages("Matrix").' if "Matrix" in done.stderr else ""
         raise AinvstoreError(f"R failed:\n{done.stderr.strip()}{advice}")
     return done.stdout
 

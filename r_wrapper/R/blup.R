@@ -31,7 +31,28 @@ new_evaluation <- function(result, more = list(), class = character()) {
 
 print.ainvstore_evaluation <- function(x, ...) print_text(x)
 
-fixef.ainvstore_evaluation <- function(object, ...) {
+# nlme, lme4 and pedigreemm have functions of these names, and none of them need be installed. If theirs mask ours,
+# NAMESPACE has given them our methods. If ours mask theirs, any other object is handed on.
+masked_function <- function(name, object) {
+  for (package in setdiff(grep("^package:", search(), value = TRUE), "package:ainvstore")) {
+    found <- get0(name, as.environment(package), mode = "function", inherits = FALSE)
+    if (!is.null(found)) return(found)
+  }
+  if (isNamespaceLoaded("nlme")) return(getExportedValue("nlme", name))
+  fail(refusal("object", "a result of blup() or reml()", object), "UsageError")
+}
+
+fixef <- function(object, ...) {
+  method <- if (inherits(object, "ainvstore_evaluation")) fixed_effects else masked_function("fixef", object)
+  method(object, ...)
+}
+
+ranef <- function(object, ...) {
+  method <- if (inherits(object, "ainvstore_evaluation")) random_effects else masked_function("ranef", object)
+  method(object, ...)
+}
+
+fixed_effects <- function(object, ...) {
   refuse_unused("fixef", substitute(list(...)))
   estimates <- do.call(rbind, unname(object$fixed))
   effects <- rep(names(object$fixed), vapply(object$fixed, nrow, 0L))
@@ -46,7 +67,7 @@ solutions_frame <- function(solutions) {
   as.data.frame(solutions)
 }
 
-ranef.ainvstore_evaluation <- function(object, condVar = FALSE, ...) {
+random_effects <- function(object, condVar = FALSE, ...) {
   refuse_unused("ranef", substitute(list(...)))
   if (take(condVar, "flag")) {
     fail("ranef() has no conditional variances; fit with reliability = TRUE, and see fit$reliabilities", "UsageError")

@@ -1,21 +1,19 @@
 \name{fixef}
 \alias{fixef}
 \alias{ranef}
-\alias{fixef.ainvstore_evaluation}
-\alias{ranef.ainvstore_evaluation}
 \title{The Solutions of a Mixed Model}
 \description{
-  The fixed and the random effects of a result of \code{\link{blup}} or \code{\link{reml}}. The generics are those of
-  \pkg{nlme}, which \pkg{lme4} uses too, so the packages may be attached in any order.
+  The fixed and the random effects of a result of \code{\link{blup}} or \code{\link{reml}}. Any other object is
+  handed to the function of \pkg{nlme}, \pkg{lme4} or \pkg{pedigreemm}, so the packages may be attached in any order.
 }
 \usage{
-\method{fixef}{ainvstore_evaluation}(object, ...)
-\method{ranef}{ainvstore_evaluation}(object, condVar = FALSE, ...)
+fixef(object, ...)
+ranef(object, ...)
 }
 \arguments{
   \item{object}{A result of \code{\link{blup}} or \code{\link{reml}}.}
-  \item{condVar}{Only \code{FALSE}. For the animals, fit with \code{reliability = TRUE} instead.}
-  \item{...}{Any further argument is an error.}
+  \item{...}{For these results, any further argument is an error. In place of \code{condVar = TRUE}, fit with
+    \code{reliability = TRUE}.}
 }
 \value{
   \code{fixef} gives a named vector for one trait, and for several a matrix with a column for each. A name is the effect

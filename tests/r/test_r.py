@@ -303,6 +303,12 @@ def test_fixef_and_ranef_serve_every_package_in_either_order(run, installed, fir
     if (exists("lmer")) fits <- c(fits, lmer(y ~ (1 | id), records))
     if (exists("pedigreemm")) fits <- c(fits, pedigreemm(y ~ (1 | id), records, pedigree = list(id = ped)))
     for (fit in fits) cat(round(c(fixef(fit), unlist(ranef(fit))[3], AIC(fit)), 2), "\\n")
+    if (exists("pedigreemm")) {{
+      related <- pedigreemm(y ~ (1 | id), records, pedigree = list(id = pedigree(c(NA, NA, 1), c(NA, NA, 2), 1:3)))
+      beside_us <- ranef(related)
+      detach("package:ainvstore")
+      stopifnot(identical(beside_us, ranef(related)))
+    }}
     """
     lines = run("worker", code).stdout.splitlines()
     assert len(lines) > 1
