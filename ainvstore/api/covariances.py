@@ -118,5 +118,5 @@ def variances_of(model: Description, given: list[Given], var_residual: object, r
             of_components = residual[np.ix_(traits, traits)] * (coefficients[:, None] == coefficients)
             roots[term.name] = reduced_root(matrix, of_components, rank, what)
         else:
-            roots[term.name] = root_of(matrix, model.components_of(term), what)
+            roots[term.name] = root_of(matrix, model.components_of(term), what, term.name == ANIMAL)
     return Variances(roots, residual)

@@ -186,6 +186,7 @@ def reml(
         permanent=permanent,
         effects=further,
         random=term_list(random),
+        has_variances=False,
         weights=None if weights is None else str(weights),
     )
     description, _ = describe(request)

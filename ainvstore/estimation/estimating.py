@@ -58,7 +58,8 @@ def _first_point(likelihood: Likelihood, theta: Array, deviations: Array) -> tup
     is_uninformed = uninformed_covariances(point, deviations)
     parts = []
     for unknown, standard in zip(parameters.unknowns, parameters.standard(theta), strict=True):
-        if unknown.rank < len(standard) and np.array_equal(standard, standard[0, 0] * np.eye(len(standard))):
+        is_default = np.array_equal(standard, standard[0, 0] * np.eye(len(standard)))
+        if unknown.rank < len(standard) and is_default:
             standard = standard + _SOME_CORRELATION * standard[0, 0]  # so that no row is left without variance
         parts.append(unknown.nearest(standard))
     allowed = np.concatenate(parts)

@@ -12,6 +12,7 @@ from scipy import linalg, sparse
 from ainvstore.estimation.parameters import Face, Parameters
 from ainvstore.formula.description import ANIMAL, RESIDUAL, Key, Relation, joined
 from ainvstore.mme.model import Model
+from ainvstore.mme.relationships import Factored
 from ainvstore.mme.terms import Term
 from ainvstore.workspace.vectors import Array
 
@@ -34,7 +35,10 @@ class Figure(NamedTuple):
 
 
 def covariance_matrices(parameters: Parameters, faces: list[Face], information: Array) -> dict[str, Estimate]:
-    """On the boundary, the errors are those of the model that is confined to it. A term loses its floor."""
+    """On the boundary, the errors are those of the model that is confined to it.
+
+    A term's variance at the floor is reported as 0. The residual keeps its floor, so that it can be inverted.
+    """
     tangents = linalg.block_diag(*(face.jacobian() for face in faces))
     tangents /= np.linalg.norm(tangents, axis=0)
     values, vectors = linalg.eigh(tangents.T @ information @ tangents)
@@ -71,16 +75,16 @@ def _weights_in_a_record(model: Model, term: Term, trait: int) -> Array:
     """
     rows = [k for k, (_, own) in enumerate(term.description.components) if own == trait]
     incidences = [term.incidences[term.description.components[k][0]].whole() for k in rows]
-    is_whole = np.all([model.observed.seen[trait], *(np.diff(own.indptr) > 0 for own in incidences)], axis=0)
+    has_all_effects = np.all([model.observed.seen[trait], *(np.diff(own.indptr) > 0 for own in incidences)], axis=0)
     related = sparse.eye_array(term.relationship.size, format="csr")
-    if term.description.relation is Relation.PEDIGREE:
-        b = model.additive.b.whole()
+    if term.description.relation in (Relation.PEDIGREE, Relation.GAMETES):
+        b = (term.relationship.b if isinstance(term.relationship, Factored) else model.additive.b).whole()
         related = related + b + b.T
     weights = np.zeros((len(term.description.components),) * 2)
     for i, first in zip(rows, incidences, strict=True):
-        with_relatives = first[is_whole] @ related
-        weights[i, rows] = [with_relatives.multiply(second[is_whole]).sum() for second in incidences]
-    return weights / max(int(is_whole.sum()), 1)
+        with_relatives = first[has_all_effects] @ related
+        weights[i, rows] = [with_relatives.multiply(second[has_all_effects]).sum() for second in incidences]
+    return weights / max(int(has_all_effects.sum()), 1)
 
 
 def _sum_of(weights: dict[str, Array], matrices: dict[str, Estimate]) -> Estimate:

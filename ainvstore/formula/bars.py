@@ -85,25 +85,27 @@ def _of_animals(call: Call, animal: str | None) -> Grouping:
     return Grouping(name, Relation.NAMED, effects, effect=call.function)
 
 
-def _of_classes(node: Node) -> list[Grouping]:
+def _of_classes(node: Node, animal: str | None) -> list[Grouping]:
     """herd/year is herd and herd:year."""
     groupings = []
     for product in multiplied_out(node):
         if any(variable.is_factor is False for variable in product):
             raise not_understood(node, "after a bar, only columns can be joined by : or /")
         classes = tuple(variable.columns[0] for variable in product)
-        groupings.append(Grouping(":".join(classes), Relation.CLASSES, classes=classes))
+        if classes == (animal,):
+            groupings.append(_of_animals(Call(PEDIGREE, classes), animal))
+        else:
+            groupings.append(Grouping(":".join(classes), Relation.CLASSES, classes=classes))
+    if not groupings:
+        raise not_understood(node, "it leaves nothing after the bar")
     return groupings
 
 
 def groupings(node: Node, animal: str | None) -> list[Grouping]:
     """`animal` is the column of the records' own animals, which stands for ped() of itself."""
     node = without_brackets(node)
-    if node == animal or arguments_of(node, "factor", "as.factor") == (animal,):
-        assert animal is not None
-        return [_of_animals(Call(PEDIGREE, (animal,)), animal)]
     if isinstance(node, str) or is_call(node, ":", "/", "factor", "as.factor"):
-        return _of_classes(node)
+        return _of_classes(node, animal)
     if isinstance(node, Call) and node.function[0].isalnum():
         return [_of_animals(node, animal)]
     raise not_understood(node, "after a bar comes a column, columns joined by : or /, or a function such as ped(dam)")

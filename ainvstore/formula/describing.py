@@ -39,6 +39,8 @@ class Request:
     #: Each is the name of a term that the model has already, or else what would stand after the bar of a new one.
     random: Sequence[str] = ()
     weights: str | None = None
+    #: Without variances, an option can only be meant to add its term.
+    has_variances: bool = True
 
 
 class _Formula(NamedTuple):
@@ -57,8 +59,8 @@ def _formula(tree: Node) -> _Formula:
         raise UsageError(f"the formula {written(tree)!r} needs its trait and a ~, as in weight ~ sex + (1 | litter)")
     left, right = sides
     responses = arguments_of(left, "cbind") or (left,)
-    if arguments_of(left, "+"):
-        raise not_understood(left, f"several traits are cbind(a, b), and their sum is I({written(left)})")
+    if len(arguments_of(left, "+", "-")) == 2:
+        raise not_understood(left, f"several traits are cbind(a, b), and one that is computed is I({written(left)})")
     parts = summands(right)
     removed = [node for sign, node in parts if is_bar(node) and sign < 0]
     if removed:
@@ -79,13 +81,15 @@ def _formulas(request: Request) -> list[_Formula]:
 
 def _animal_column(formulas: list[_Formula]) -> str:
     """Take the first column in ped(), but not that of a parent if there is another: terms may come in any order."""
-    columns = []
+    columns, classes = [], []
     for grouping, _ in (part for formula in formulas for bar in formula.bars for part in parts_of_bar(bar, None)):
+        classes += [name.lower() for name in grouping.classes]
         if grouping.is_additive:
             columns += [keys[0].column for _, keys in grouping.effects]
         elif grouping.classes == (ANIMAL,):
             columns.append(ANIMAL)
-    if columns:
+    is_in_doubt = all(map(names_a_parent, columns)) and "id" in classes  # as in (1 | ped(dam)) + (1 | id)
+    if columns and not is_in_doubt:
         return min(columns, key=names_a_parent)
     raise UsageError(
         f"name the column of the animals with {option('animal')}, or in a formula as in (1 | {PEDIGREE}(id))"
@@ -104,6 +108,10 @@ def _joined_terms(first: RandomTerm, second: RandomTerm) -> RandomTerm:
     relation = Relation.GAMETES if second.relation is Relation.GAMETES else first.relation
     coefficients = tuple(bare._replace(traits=own) for bare, own in traits.items())
     return first._replace(relation=relation, coefficients=coefficients)
+
+
+def _labels(term: RandomTerm) -> list[str]:
+    return [coefficient.label for coefficient in term.coefficients]
 
 
 def _classes_of(term: RandomTerm) -> set[str]:
@@ -134,13 +142,29 @@ class _RandomPart:
         parts = [part for bar in bars for part in parts_of_bar(bar, self.animal)]
         if not any(self._name(grouping) == ANIMAL for grouping, _ in parts):
             parts += [(grouping, [()]) for grouping in groupings(self.animal, self.animal)]
-        names: list[str] = []
-        for grouping, regressors in parts:
-            name = self._name(grouping)
-            earlier = names.count(name)
-            names.append(name)
-            term = term_of(grouping, regressors, traits)._replace(name=f"{name}.{earlier}" if earlier else name)
-            self.terms[term.name] = _joined_terms(self.terms[term.name], term) if term.name in self.terms else term
+        terms = [term_of(grouping, own, traits)._replace(name=self._name(grouping)) for grouping, own in parts]
+        for name, term in zip(self._places(terms), terms, strict=True):
+            self.terms[name] = _joined_terms(self.terms[name], term) if name in self.terms else term._replace(name=name)
+
+    def _first_spelling(self, term: RandomTerm) -> str:
+        alike = (own.name for own in self.terms.values() if _classes_of(own) and _classes_of(own) == _classes_of(term))
+        return next(alike, term.name)
+
+    def _places(self, terms: list[RandomTerm]) -> list[str]:
+        """Name one formula's terms. Each joins an earlier one with the same effects, or else the first free one."""
+        choices = []
+        for term in terms:
+            name = self._first_spelling(term)
+            choices.append([name, *(f"{name}.{k}" for k in range(1, len(terms) + len(self.terms)))])
+        names: dict[int, str] = {}
+        for k, term in enumerate(terms):
+            same = [own for own in choices[k] if own in self.terms and _labels(self.terms[own]) == _labels(term)]
+            if same and same[0] not in names.values():
+                names[k] = same[0]
+        for k in range(len(terms)):
+            if k not in names:
+                names[k] = next(name for name in choices[k] if name not in names.values())
+        return [names[k] for k in range(len(terms))]
 
     def add_option(self, text: str, node: Node, traits: frozenset[int]) -> str:
         """Add the term (1 | node), unless there is one of its name already, and return that name."""
@@ -153,10 +177,9 @@ class _RandomPart:
                 f"change. The animal's permanent environment is {PERMANENT}({self.animal})."
             )
         new = term_of(grouping, [()], traits)
-        if new.name not in self.terms and _classes_of(new):
-            new = next((term for term in self.terms.values() if _classes_of(term) == _classes_of(new)), new)
-        self.terms.setdefault(new.name, new)
-        return new.name
+        name = new.name if new.name in self.terms else self._first_spelling(new)
+        self.terms.setdefault(name, new)
+        return name
 
     def add_effect(self, effect: str, traits: frozenset[int]) -> str:
         """Do the same for an effect of the store. A user's own may be called animal, which its term cannot be."""
@@ -218,7 +241,7 @@ def _fixed_effects(request: Request, formulas: list[_Formula], owners: list[froz
 
 
 def _refuse_two_parts(model: Description) -> None:
-    """A trait may be a covariate of another, but not of itself."""
+    """A trait's column may be a covariate of another trait, but not of itself."""
     names = model.trait_names
     doubled = [name for name in names if names.count(name) > 1]
     doubled += [name for name in model.trait_columns if name in (*model.id_columns, *model.weight_columns)]
@@ -230,6 +253,15 @@ def _refuse_two_parts(model: Description) -> None:
     doubled += [name for term in model.random for name in term.classes if name in model.trait_columns]
     if doubled:
         raise two_parts(doubled[0])
+
+
+def _refuse_idle_options(terms: list[RandomTerm], traits: frozenset[int]) -> None:
+    for term in terms:
+        if not any(not own.label and own.traits == traits for own in term.coefficients):
+            raise UsageError(
+                f"an option would add the term {term.name} to every trait, but the formula has it in another form; "
+                "write all of it there"
+            )
 
 
 def describe(request: Request) -> tuple[Description, list[str]]:
@@ -245,12 +277,13 @@ def describe(request: Request) -> tuple[Description, list[str]]:
         random.add_formula(formula.bars, owners[-1])
 
     everything = frozenset(range(len(traits)))
-    if request.permanent:
-        random.add_option(PERMANENT, Call(PERMANENT, (animal,)), everything)
+    permanent = [random.add_option(PERMANENT, Call(PERMANENT, (animal,)), everything)] if request.permanent else []
     names = [random.add_effect(name, everything) for name in request.effects]
     for text in request.random:
         is_there = text in random.terms and text not in (ANIMAL, animal)
         names.append(text if is_there else random.add_option(text, _after_a_bar(text), everything))
+    if not request.has_variances:
+        _refuse_idle_options([random.terms[name] for name in (*permanent, *names)], everything)
 
     lacking = [own for formula, own in zip(formulas, owners, strict=True) if not formula.fixed.has_intercept]
     model = Description(

@@ -68,10 +68,17 @@ def distinct(products: Iterable[Product]) -> list[Product]:
     return list(first.values())
 
 
+def _has_two_orders(product: Product) -> bool:
+    """The orders of one polynomial are one effect, which is not crossed with itself."""
+    sources = [variable.source for variable in set(product) if variable.legendre is not None]
+    return len(set(sources)) < len(sources)
+
+
 def _crossed(left: list[Product], right: list[Product], node: Node) -> list[Product]:
     if len(left) * len(right) > _MOST_EFFECTS:
         raise not_understood(node, f"it has more than {_MOST_EFFECTS:,} effects")
-    return distinct(tuple(dict.fromkeys(a + b)) for a in left for b in right)
+    products = distinct(tuple(dict.fromkeys(a + b)) for a in left for b in right)
+    return [product for product in products if not _has_two_orders(product)]
 
 
 def _power(call: Call) -> list[Product]:
@@ -102,6 +109,8 @@ def multiplied_out(node: Node) -> list[Product]:
     left, right = map(multiplied_out, node.arguments)
     if node.function == "/":
         everything = tuple(variable for product in left for variable in product)
+        if _has_two_orders(everything):
+            raise not_understood(node, "write a + a:b in place of a/b, where a has legendre()")
         return distinct([*left, *_crossed([everything], right, node)])
     crossed = _crossed(left, right, node)
     return crossed if node.function == ":" else distinct([*left, *right, *crossed])
@@ -122,7 +131,7 @@ class Sum:
         place: dict[Variable, int] = {}
         for sign, node in parts:
             if constant(node) in (0, 1):
-                has_intercept = sign * (constant(node) or -1) > 0
+                has_intercept = (constant(node) == 1) == (sign > 0)
                 continue
             own = multiplied_out(node)
             for variable in chain.from_iterable(own):

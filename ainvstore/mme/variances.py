@@ -63,9 +63,7 @@ def _cells(given: object, traits: list[str], what: str) -> object:
         return [re.split(r"[\s,]+", row.strip()) for row in given.strip("; ").split(";")]
     if is_path(given):
         return _from_file(given, traits, what)
-    is_labelled_table = hasattr(given, "columns") and set(traits) <= set(given.columns)
-    is_names_and_matrix = isinstance(given, tuple) and np.ndim(given[-1]) == 2
-    if is_labelled_table or is_names_and_matrix:
+    if isinstance(given, tuple) and np.ndim(given[-1]) == 2:
         return _labelled(given, traits, what)
     return given
 
@@ -92,10 +90,10 @@ def read_covariance(given: Variance, rows: list[str], what: str) -> Array:
     return (matrix + matrix.T) / 2
 
 
-def root_of(matrix: Array, rows: list[str], what: str) -> Array:
+def root_of(matrix: Array, rows: list[str], what: str, is_of_animals: bool = False) -> Array:
     """Return the root of a random term's covariance matrix, which may be singular but not 0."""
     if not np.any(np.diag(matrix) > 0):
-        advice = "" if matrix.any() or what == option_name("var_animal") else "; without one, leave the term out"
+        advice = "" if matrix.any() or is_of_animals else "; without one, leave the term out"
         raise DataError(f"{what} is not positive definite: a variance must be above 0{advice}")
     scales = np.sqrt(np.abs(np.diag(matrix)))
     scales[scales == 0] = 1.0
@@ -105,7 +103,7 @@ def root_of(matrix: Array, rows: list[str], what: str) -> Array:
         try:
             cholesky(matrix, rows, what)
         except DataError as error:
-            is_rounded = what == option_name("var_animal") and values.min() > -_ROUNDED
+            is_rounded = is_of_animals and values.min() > -_ROUNDED
             advice = f". If it is of reduced rank and was rounded, pass {option('rank')}." if is_rounded else ""
             raise DataError(f"{error}{advice}") from None
     if not is_kept.all():
@@ -120,6 +118,8 @@ def reduced_root(matrix: Array, residual: Array, rank: int, what: str) -> Array:
     They are the combinations whose variance is greatest for their residual one, so they do not depend on the units.
     """
     values, vectors = linalg.eigh(matrix, residual)
+    if values[0] < -_ROUNDED * values[-1]:
+        raise DataError(f"{what} is further from positive definite than rounding explains, so it has no reduced rank")
     if values[-rank] <= _NO_VARIANCE * abs(values).max():
         raise DataError(f"{what} has fewer than {rank} directions with any variance; lower {option_name('rank')}")
     notes.note(f"rank {rank} keeps {values[-rank:].sum() / values[values > 0].sum():.2%} of the canonical variance")

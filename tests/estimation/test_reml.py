@@ -193,6 +193,17 @@ def test_heritabilities_and_correlations_by_the_delta_method():
 
 
 @any_boundary
+def test_the_phenotypic_variance_with_a_dam_and_a_gamete():
+    herd = Herd(3, animals=40, records=100)
+    records = herd.records[herd.sire[herd.rows["id"]] != herd.dam[herd.rows["id"]]]  # not selfed
+    fit = ainvstore.reml(herd.pedigree, records, model="y1 ~ (1 | ped(id, dam, sire_gamete(id)))", tolerance=0.9)
+    g = fit.variances["animal"]
+    total = np.trace(g) + g[0, 1] + np.sqrt(2) * g[0, 2] + fit.variances["residual"]
+    assert g[0, 1]
+    assert fit.heritabilities["y1"] == pytest.approx(g[0, 0] / total)
+
+
+@any_boundary
 def test_neither_units_nor_origins_nor_the_start_matter():
     herd = Herd(3, animals=50, records=130)
     herd.draw(kinds(herd, 1)["(share | id)"], [np.eye(2), np.eye(1)], 1)

@@ -27,6 +27,7 @@ def described(*formulas, animal="id", **options):
         ("b + a:b + I(x/100000 + 0.25)", "b I(x/1e+05+0.25) b:a"),
         ("a + a + 1 - d", "a"),
         ("-1 + factor(a) + I(b^2/2) + `odd-name`", "factor(a) I(b^2/2) odd-name"),
+        ("(legendre(x, 2) + a)^2", "legendre1(x) legendre2(x) a legendre1(x):a legendre2(x):a"),
         ("a:legendre(x, 2)", "a:legendre1(x) a:legendre2(x)"),
     ],
 )
@@ -49,6 +50,9 @@ def test_arithmetic_has_the_precedence_of_r(text, value):
     [
         ("1", {"animal": "y"}),
         ("(1 | a/b) + (x | id)", {"animal": "y y:x", "a": "y", "a:b": "y"}),
+        ("(x | id/a)", {"animal": "y y:x", "id:a": "y y:x"}),
+        ("(1 | a:b); z ~ (1 | b:a)", {"animal": "y z", "a:b": "y z"}),
+        ("(0 + x | a); z ~ (x || a)", {"animal": "y z", "a": "y:x z:x", "a.1": "z"}),
         ("(0 + x | id)", {"animal": "y:x"}),
         ("(x + z || id)", {"animal": "y", "animal.1": "y:x", "animal.2": "y:z"}),
         ("(legendre(x, 1) | permanent(id))", {"animal": "y", "permanent": "y:legendre0(x) y:legendre1(x)"}),
@@ -100,6 +104,8 @@ def test_the_animal_comes_from_the_formula():
         ("y ~ (1 | ped(id)) + (1 | id)", r"A permanent environment is permanent\(id\)"),
         ("y ~ (1 | a:b) + (1 | b:a)", "have the same effect"),
         ("y ~ (1 | residual)", "cannot be called residual"),
+        ("y ~ legendre(x, 2)/a", r"write a \+ a:b"),
+        ("y ~ (x || (a - a):a)", "nothing after the bar"),
         ("y ~ legendre(x, 2.5)", "a whole number"),
         ("y ~ legendre(x, 2, 305, 5)", "the lowest value must come before"),
         ("y ~ legendre(x)", r"write legendre\(COLUMN, ORDER\)"),
@@ -123,3 +129,8 @@ def test_options_that_are_at_odds_with_the_formula():
         described("y ~ 1", random=["id"])
     with pytest.raises(UsageError, match="name the column of the animals"):
         described("y ~ (1 | id)", animal=None)
+    with pytest.raises(UsageError, match="name the column of the animals"):
+        described("y ~ (1 | ped(dam)) + (1 | id)", animal=None)
+    for formula in ("y ~ (0 + x | pen)", "y ~ (1 | pen); z ~ 1"):
+        with pytest.raises(UsageError, match="would add the term pen to every trait"):
+            described(formula, random=["pen"], has_variances=False)

@@ -160,6 +160,9 @@ def test_reduced_rank(way):
     full, singular, residual = covariance(herd.rng, 3), covariance(herd.rng, 3, rank=1), covariance(herd.rng, 3)
     check(fit(herd, f"{LEFT[3]} ~ {FIXED}", ["animal"], [singular, residual], **way), dense, [singular, residual])
 
+    with pytest.raises(DataError, match="further from positive definite than rounding explains"):
+        fit(herd, f"{LEFT[3]} ~ 1", ["animal"], [np.diag([4, -2, 1]), np.eye(3)], rank=1)
+
     root = np.linalg.cholesky(residual)
     values, vectors = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, full).T))
     kept = root @ vectors[:, 1:] @ np.diag(values[1:]) @ vectors[:, 1:].T @ root.T
