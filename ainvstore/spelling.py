@@ -17,11 +17,8 @@ _caller = ContextVar("caller", default=Caller.PYTHON)
 #: The arguments whose flag is not simply their name.
 _FLAGS = {"effects": "effect", "traits": "trait", "var_effects": "var-effect"}
 _R_ARGUMENTS = {"model": "formula"}
-_R_FUNCTIONS = {
-    "check": "checkPedigree",
-    "blup": "blup",
-    "reml": "reml",
-}  # the others are buildStore, updateStore and so on
+#: The others are buildStore, updateStore and so on.
+_R_FUNCTIONS = {"check": "checkPedigree", "blup": "blup", "reml": "reml"}
 
 
 @contextmanager

@@ -9,7 +9,6 @@ import ainvstore
 from ainvstore.cli import options
 from ainvstore.cli.options import FILE
 
-_STANDARD_OUTPUT = 1  # its descriptor
 _EXAMPLE = """\b
 Example:
   ainvstore diversity herd.h5 --json
@@ -43,11 +42,11 @@ def diversity(store: str, output: str | None, as_json: bool, quiet: bool, **chos
     It prints mean kinship, Ne, the equivalent numbers of founders and ancestors, the chief of those, and generation
     intervals.
     """
-    from ainvstore.outputs.writing import descriptor_of
+    from ainvstore.outputs.writing import is_standard_output
 
     if output is None and (chosen["partial"] is not None or chosen["spreadsheet_safe"]):
         raise click.UsageError("--partial and --spreadsheet-safe are for the file of animals, so they need -o FILE")
-    takes_standard_output = output is not None and descriptor_of(output) == _STANDARD_OUTPUT
+    takes_standard_output = is_standard_output(output)
     if takes_standard_output and as_json:
         raise click.UsageError("--json and -o would both write to standard output; give -o a file")
     result = ainvstore.diversity(store, path=output, progress=not quiet, **chosen)

@@ -10,7 +10,6 @@ from ainvstore import catalogue, notes
 from ainvstore.cli import options
 from ainvstore.cli.options import FILE, F
 
-_STANDARD_OUTPUT = 1  # its descriptor
 _OF_THE_ANIMALS = (catalogue.ADDITIVE, catalogue.SINGLE_STEP)
 _BLUP_EXAMPLE = """\b
 Example:
@@ -169,16 +168,14 @@ def blup(store: str, records: str, output: str, quiet: bool, strict: bool, **cho
 @click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
 def reml(store: str, records: str, output: str | None, as_json: bool, quiet: bool, strict: bool, **chosen: Any) -> None:
     """Estimate variances and heritabilities from a store and records."""
-    from ainvstore.outputs.writing import descriptor_of
+    from ainvstore.outputs.writing import is_standard_output
 
     solutions, spreadsheet_safe = chosen.pop("solutions"), chosen.pop("spreadsheet_safe")
     if output is None and (solutions is not None or spreadsheet_safe or chosen["reliability"]):
         raise click.UsageError(
             "--solutions, --reliability and --spreadsheet-safe go with the breeding values of -o FILE"
         )
-    takes_standard_output = any(
-        descriptor_of(own) == _STANDARD_OUTPUT for own in (output, solutions) if own is not None
-    )
+    takes_standard_output = is_standard_output(output) or is_standard_output(solutions)
     if takes_standard_output and as_json:
         raise click.UsageError("--json and the solutions would both write to standard output; give them a file")
     if "=" in (chosen["random"] or ""):

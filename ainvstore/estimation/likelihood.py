@@ -94,6 +94,7 @@ class Point:
         )
         self.data = self.equations.data_matrix()
         self.factor = likelihood.factorise(self.data + likelihood.priors, likelihood.pattern)
+        self.x, self.e = self._solved(self.equations.y)
         self.log_likelihood = self._log_likelihood()
 
     def _solved(self, y: Array) -> tuple[Array, Array]:
@@ -108,7 +109,7 @@ class Point:
             np.linalg.slogdet(equations.residual[np.ix_(seen, seen)]).logabsdet for seen in observed.patterns
         ]
         of_residuals = np.bincount(observed.pattern_of, minlength=len(of_patterns)) @ of_patterns
-        x, e = self._solved(equations.y)
+        x, e = self.x, self.e
         squares = np.vdot(e, equations.weights.times(e)) + x @ (self.likelihood.priors @ x)
         return float(-(self.likelihood.fixed_part + of_residuals + self.factor.log_determinant + squares) / 2)
 
@@ -131,9 +132,8 @@ class Point:
         weights = equations.observed.weights
         return [*variates, *(unit @ (py if weights is None else py / weights) for unit in self._residual_units())]
 
-    def _squares(self, y: Array) -> tuple[Array, Array]:
-        """Return each fᵢᵀPy, and the average information."""
-        x, e = self._solved(y)
+    def _squares(self, x: Array, e: Array) -> tuple[Array, Array]:
+        """Given the solution and the residuals for y, return each fᵢᵀPy, and the average information."""
         py = self.equations.weights.times(e)
         variates = self._working_variates(x, py)
         information = np.empty((len(variates), len(variates)))
@@ -145,7 +145,7 @@ class Point:
 
     def information_of(self, y: Array) -> Array:
         """Return the average information that other values of the traits would have."""
-        _, information = self._squares(y)
+        _, information = self._squares(*self._solved(y))
         return information
 
     def _inverse_on_data_cells(self) -> sparse.csr_array:
@@ -157,10 +157,8 @@ class Point:
 
     def _term_traces(self, k: int, inverse: sparse.csr_array) -> Array:
         """The usual levels − tr K⁻¹Cᵃᵇ is the trace of a block of C⁻¹WᵀΩW, in which form nothing cancels."""
-        start, (components, levels) = (
-            self.equations.starts[ANIMAL_BLOCK + k],
-            self.equations.blocks[ANIMAL_BLOCK + k].shape,
-        )
+        start = self.equations.starts[ANIMAL_BLOCK + k]
+        components, levels = self.equations.blocks[ANIMAL_BLOCK + k].shape
         rows = [slice(start + a * levels, start + (a + 1) * levels) for a in range(components)]
         blocks = np.array([[inverse[a].multiply(self.data[b]).sum() for b in rows] for a in rows])
         traces: Array = np.sum(self._term_units(k) * blocks, axis=(1, 2))
@@ -178,7 +176,7 @@ class Point:
 
     def derivatives(self) -> Derivatives:
         """This uses up the factor."""
-        squares, information = self._squares(self.equations.y)
+        squares, information = self._squares(self.x, self.e)
         inverse = self._inverse_on_data_cells()
         traces = [self._term_traces(k, inverse) for k in range(len(self.unknowns) - 1)]
         return Derivatives((squares - np.concatenate([*traces, self._residual_traces(inverse)])) / 2, information)

@@ -165,7 +165,10 @@ class Description:
         return list(dict.fromkeys([*fixed, *(column for term in self.random for column in term.classes)]))
 
     @property
+    def number_columns(self) -> list[str]:
+        return list(dict.fromkeys([*self.trait_columns, *self.covariate_columns, *self.weight_columns]))
+
+    @property
     def columns(self) -> list[str]:
         """All the columns that are read."""
-        numbers = [*self.trait_columns, *self.covariate_columns, *self.weight_columns]
-        return list(dict.fromkeys([*self.id_columns, *numbers, *self.class_columns]))
+        return list(dict.fromkeys([*self.id_columns, *self.number_columns, *self.class_columns]))

@@ -115,10 +115,6 @@ class Fixed:
         self._distinct = list(shared.values())
         self.untested = list(dict.fromkeys(name for estimable in self._distinct for name in estimable.untested))
 
-    @property
-    def is_alike_for_all_traits(self) -> bool:
-        return len(self._distinct) == 1
-
     def _effects_of(self, trait: int, covariates: list[Covariate], grouped: list[Grouped]) -> _Effects:
         def own(effects: Sequence[Factor | Covariate | Grouped]) -> tuple[int, ...]:
             return tuple(k for k, effect in enumerate(effects) if trait in effect.traits)

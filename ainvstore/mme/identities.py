@@ -14,11 +14,10 @@ from ainvstore.pedigree import labels
 from ainvstore.pedigree.coded import Coded
 from ainvstore.tables.table import Table
 from ainvstore.wording import count, some
-from ainvstore.workspace.vectors import Array, spans
+from ainvstore.workspace.vectors import Array
 
 _IDS_SHOWN = 8
 _IDS_EXAMINED = 100  # for a spreadsheet's rounding
-_QUERY_BYTES = 96  # for each ID that is looked for, beside two copies of it
 
 
 class Identities(NamedTuple):
@@ -54,9 +53,8 @@ class Finder(NamedTuple):
     def _found(self, find: Callable[..., Array], ids: Array) -> Array:
         """Each search is a pass over the pedigree, so it takes as many IDs as fit."""
         space = self.storage.space
-        each = _QUERY_BYTES + 2 * max(self.coded["id"].dtype.itemsize, ids.dtype.itemsize)
-        at_once = max(space.budget.tables // 2 // each, 1)
-        parts = (find(ids[low:high], space, by_value=True) for low, high in spans(len(ids), at_once))
+        spans = labels.search_spans(self.coded["id"], ids, space)
+        parts = (find(ids[low:high], space, by_value=True) for low, high in spans)
         return self.storage.joined(parts, len(ids), np.int32)
 
     def _with_clones(self, ids: Array, rows: Array) -> Identities:

@@ -24,6 +24,11 @@ _MOST_EXAMINED = 1 << 16  # records
 _NEIGHBOURS = 8  # of a pile or an end, on each side, that are examined in any case
 
 
+def codes_of_effects(codes: list[str]) -> list[str]:
+    """Programs that write 0 for a missing trait still count generations, doses and the like from 0."""
+    return [code for code in codes if not is_zero(code)]
+
+
 def is_zero(code: str) -> bool:
     return re.fullmatch(r"[+-]?0+([.,]0*)?", code) is not None
 

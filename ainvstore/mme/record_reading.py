@@ -16,7 +16,7 @@ from ainvstore.mme.classes import NO_LEVEL, classes_of
 from ainvstore.mme.column_kinds import with_kinds
 from ainvstore.mme.identities import Finder
 from ainvstore.mme.measurements import Measurements
-from ainvstore.mme.missing_codes import code_text, far_codes, is_zero
+from ainvstore.mme.missing_codes import code_text, codes_of_effects, far_codes, is_zero
 from ainvstore.mme.records import Counts, Records, RecordSource, has_values
 from ainvstore.mme.room import Room
 from ainvstore.mme.storage import Pile, Storage
@@ -63,8 +63,7 @@ class _Reading:
     def __init__(self, table: Table, source: RecordSource, model: Description, room: Room, storage: Storage) -> None:
         self.missing = missing = name_list(source.options.get("missing"))
         self.not_missing = name_list(source.options.get("not_missing"))
-        # Programs that write 0 for a missing trait still count generations, doses and the like from 0.
-        self.missing_effects = [code for code in missing if not is_zero(code)]
+        self.missing_effects = codes_of_effects(missing)
         self.table = table
         self.model = model
         self.room = room
@@ -76,7 +75,7 @@ class _Reading:
         self.no_level_numbers = code_values(self.missing_effects)
         self.no_animal = ({"", *MISSING_CODES} - real_levels) | {code.lower() for code in missing}
         self.numbers: dict[str, Measurements] = {}
-        for name in dict.fromkeys([*model.trait_columns, *model.covariate_columns, *model.weight_columns]):
+        for name in model.number_columns:
             is_trait = name in model.trait_columns
             codes = [] if name in table.computed else missing if is_trait else self.missing_effects
             self.numbers[name] = Measurements(table, name, source.decimal, codes, is_trait)

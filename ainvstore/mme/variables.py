@@ -82,7 +82,7 @@ class Variables:
 
         columns = [self.column(name, needed) for name in variable.columns]
         is_bare = isinstance(variable.source, str)
-        values = compute(*columns) if is_bare or not columns else self.storage.map(compute, *columns)
+        values = compute(*columns) if is_bare else self.storage.map(compute, *columns)
         name = written(variable.source)
         self.records.refuse(needed & ~np.isfinite(values), f"{name} is not a finite number for this record")
         return values if variable.legendre is None else self._polynomial(name, variable.legendre, values, needed)

@@ -40,6 +40,10 @@ def descriptor_of(path: PathName) -> int | None:
     return None
 
 
+def is_standard_output(path: PathName | None) -> bool:
+    return path is not None and descriptor_of(path) == descriptor_of(STANDARD_STREAM)
+
+
 def is_stream(path: PathName) -> bool:
     """Say whether this is an open descriptor, a pipe or a device, which is written on to and never replaced."""
     return descriptor_of(path) is not None or (os.path.exists(path) and not os.path.isfile(path))

@@ -120,14 +120,19 @@ def _find(labels: Vector, wanted: Array, space: Workspace) -> Array:
     return np.where(np.strings.str_len(wanted) > width, np.int32(-1), rows[index.firsts])
 
 
+def search_spans(labels: Vector, wanted: Vector, space: Workspace) -> list[tuple[int, int]]:
+    """Cut the wanted labels into parts that each fit the budget."""
+    each = _QUERY_BYTES + 2 * max(labels.dtype.itemsize, wanted.dtype.itemsize)
+    return spans(len(wanted), max(space.budget.tables // 2 // each, 1))
+
+
 def find_rows(labels: Vector, wanted: Vector, space: Workspace, by_value: bool = False) -> Array:
     """Return the row of each wanted label, or −1, in one pass over `labels` for as many as fit the budget.
 
     With `by_value`, a label such as 3.0 that no row has is tried again as 3.
     """
     rows = np.empty(len(wanted), np.int32)
-    each = _QUERY_BYTES + 2 * max(labels.dtype.itemsize, wanted.dtype.itemsize)
-    for low, high in spans(len(wanted), max(space.budget.tables // 2 // each, 1)):
+    for low, high in search_spans(labels, wanted, space):
         part = wanted[low:high]
         found = _find(labels, part, space)
         rows[low:high] = found

@@ -11,12 +11,11 @@ from ainvstore.api.modelling import formula_list, term_list
 from ainvstore.api.sources import PedigreeSource
 from ainvstore.formula.describing import Request, describe
 from ainvstore.formula.description import Description, joined
-from ainvstore.mme.missing_codes import is_zero
+from ainvstore.mme.missing_codes import codes_of_effects
 from ainvstore.options import Names, TableSource
-from ainvstore.r.wire import Result
+from ainvstore.r.wire import Result, dense
 from ainvstore.tables.given import name_list
 from ainvstore.tables.numbers import code_values
-from ainvstore.workspace.vectors import Array
 
 #: The attributes of a fit that R gets as they are. A matrix goes as its cells, and `components` tells its shape.
 _OF_FIT = (
@@ -49,7 +48,7 @@ def _term_columns(options: dict[str, Any]) -> Result:
 def _missing_codes(missing: Names) -> Result:
     """Say what the codes cover, for the columns from which R computes others. 0 is a code for traits only."""
     codes = [code.lower() for code in name_list(missing)]
-    parts = {"traits": codes, "effects": [code for code in codes if not is_zero(code)]}
+    parts = {"traits": codes, "effects": codes_of_effects(codes)}
     return {part: {"texts": own, "numbers": np.array(code_values(own), float)} for part, own in parts.items()}
 
 
@@ -65,16 +64,12 @@ def _terms(model: Description) -> Result:
     }
 
 
-def _table(levels: Array, values: Array) -> Result:
-    return {"x": values, "dim": np.array(values.shape), "levels": levels}
-
-
 def _evaluation(result: Evaluation, options: dict[str, Any]) -> Result:
     return {
-        "breeding_values": _table(result._labels, result.breeding_values),
-        "reliabilities": None if result.reliabilities is None else _table(result._labels, result.reliabilities),
-        "fixed": {name: _table(*own) for name, own in result.fixed.items()},
-        "random": {name: _table(*own) for name, own in result.random.items()},
+        "breeding_values": dense(result.breeding_values, levels=result._labels),
+        "reliabilities": None if result.reliabilities is None else dense(result.reliabilities, levels=result._labels),
+        "fixed": {name: dense(values, levels=levels) for name, (levels, values) in result.fixed.items()},
+        "random": {name: dense(values, levels=levels) for name, (levels, values) in result.random.items()},
         "records": result.records,
         "iterations": result.iterations,
         "traits": result.traits,

@@ -15,7 +15,7 @@ from ainvstore.errors import ResourceError, UsageError
 from ainvstore.options import Id, Method
 from ainvstore.pedigree import labels, pruning, sexes
 from ainvstore.r.conversion import LARGEST_INTEGER
-from ainvstore.r.wire import Result
+from ainvstore.r.wire import Result, dense
 from ainvstore.reading import qtl_options
 from ainvstore.spelling import option
 from ainvstore.tables.matrices import cholesky
@@ -182,10 +182,6 @@ def _subset(ped: Animals, ids: Iterable[Id], factor: bool, **options: Any) -> Re
     return _upper_of_dense(matrix) | {"levels": names}
 
 
-def _dense(values: Array, **more: object) -> Result:
-    return {"x": values, "dim": np.array(values.shape), **more}
-
-
 def _chosen(ped: Animals, ids: Iterable[Id] | None) -> Array:
     with ped._view() as view:
         return view.shown(view.coded["id"])[view.coded.structure.groups :] if ids is None else labels.encode(ids)
@@ -196,7 +192,7 @@ def _nonadditive(
 ) -> Result:
     """`options` are those of the effect."""
     matrix = ainvstore.get_nonadditive(ped, kind, ids, inverse=inverse, effect=effect, **options)
-    return _dense(matrix, levels=_chosen(ped, ids))
+    return dense(matrix, levels=_chosen(ped, ids))
 
 
 def _identity(ped: Animals, ids: Iterable[Id] | None) -> Result:
@@ -208,11 +204,11 @@ def _product(ped: Animals, x: Array, inverse: bool, **options: Any) -> Result:
     """`options` are those of `ainv_dot`."""
     product = ainvstore.ainv_dot(ped, x, **options) if inverse else ainvstore.a_dot(ped, x)
     ids = options.get("ids")
-    return _dense(product, **(_level_ids(ped) if ids is None else {"levels": labels.encode(ids)}))
+    return dense(product, **(_level_ids(ped) if ids is None else {"levels": labels.encode(ids)}))
 
 
 def _contributions(ped: Animals) -> Result:
-    return _dense(ainvstore.group_contributions(ped), **_level_ids(ped))
+    return dense(ainvstore.group_contributions(ped), **_level_ids(ped))
 
 
 def _ancestors(ped: Animals, ids: Iterable[Id], depth: int | None) -> Result:

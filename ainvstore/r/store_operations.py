@@ -9,11 +9,9 @@ from typing import Any
 import ainvstore
 from ainvstore.errors import UsageError
 from ainvstore.options import TableSource
-from ainvstore.outputs.writing import descriptor_of
+from ainvstore.outputs.writing import is_standard_output
 from ainvstore.r.arguments import as_changes
 from ainvstore.r.wire import Result
-
-_STANDARD_OUTPUT = 1  # its descriptor
 
 
 def _info(store: ainvstore.Store) -> Result:
@@ -40,7 +38,7 @@ def _update(path: str, source: TableSource | ainvstore.Pedigree, options: dict[s
 
 def written(write: Callable[[str], None], path: str) -> Result:
     """Write to `path`. What is for standard output goes back to R, since a worker does not share R's."""
-    if descriptor_of(path) != _STANDARD_OUTPUT:
+    if not is_standard_output(path):
         write(path)
         return {"printed": ""}
     printed = io.BytesIO()

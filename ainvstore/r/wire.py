@@ -103,3 +103,8 @@ def encode(value: object) -> list[Piece]:
     if values.dtype.kind in "OU":
         return _encode_strings(values)
     return _encode_numbers(values)
+
+
+def dense(values: Array, **more: object) -> Result:
+    """Return a matrix as R's from_dense takes it."""
+    return {"x": values, "dim": np.array(values.shape), **more}

@@ -17,7 +17,7 @@ from .common import AINVSTORE, FOLDER, M, build, metered, ratio, require, row, t
 ANIMAL, RESIDUAL, TOLERANCE = 1.0, 3.0, 1e-10
 
 
-def _simulate(store):
+def simulate(store):
     """Return records on the younger half, in random herds of 100, and the true values, which follow the pedigree."""
     rng, size = np.random.default_rng(0), len(store)
     step = sparse.csr_array(ainvstore.get_matrix(store, "Tinv"))
@@ -55,7 +55,7 @@ def blup():
     """One trait on dairy 1M against scipy's cg, and on dairy 10M in memory and from disk."""
     store = ainvstore.open(build(workload("dairy", M))[0])
     records, model = (
-        _simulate(store)[0],
+        simulate(store)[0],
         {"animal": "id", "traits": "y", "factors": "herd", "var_animal": ANIMAL, "var_residual": RESIDUAL},
     )
     ours, result = timed(lambda: ainvstore.blup(store, records, tolerance=TOLERANCE, **model), 2)
@@ -66,7 +66,7 @@ def blup():
     row("scipy cg, diagonal preconditioner, forming included", theirs, steps, ratio(theirs, ours))
 
     store = ainvstore.open(build(workload("dairy", 10 * M))[0])
-    records, true = _simulate(store)
+    records, true = simulate(store)
     csv.write_csv(pa.table(records), FOLDER / "records.csv")
     model = ["--animal", "id", "--trait", "y", "--factors", "herd", "--var-animal", ANIMAL, "--var-residual", RESIDUAL]
     job = ["blup", store.path, FOLDER / "records.csv", *model, "--scratch", FOLDER]

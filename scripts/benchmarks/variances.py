@@ -6,28 +6,15 @@ import subprocess
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
-from scipy import sparse
 from scipy.io import mmwrite
-from scipy.sparse.linalg import spsolve_triangular
 
 import ainvstore
 
 from .common import AINVSTORE, FOLDER, HERE, build, has_r_package, metered, ratio, require, row, table, title, workload
+from .evaluation import ANIMAL, RESIDUAL, simulate
 
-TRUTH = {"animal": 1.0, "residual": 3.0}
-_HERD = 100  # records
+TRUTH = {"animal": ANIMAL, "residual": RESIDUAL}
 _PATIENCE = 280  # seconds, after which gremlin is stopped
-
-
-def _records(store):
-    """Return records on the younger half, in random herds, from true values that follow the pedigree."""
-    rng, size = np.random.default_rng(0), len(store)
-    mendelian = rng.normal(size=size) * np.sqrt(TRUTH["animal"] * store.mendelian_variance)
-    true = spsolve_triangular(sparse.csr_array(ainvstore.get_matrix(store, "Tinv")), mendelian, unit_diagonal=True)
-    rows = store.rows(range(size // 2 + 1, size + 1))
-    herd = rng.permutation(len(rows)) // _HERD
-    y = rng.normal(size=herd.max() + 1)[herd] + true[rows] + rng.normal(0, np.sqrt(TRUTH["residual"]), len(rows))
-    return {"id": store.ids[rows].astype(int), "row": rows + 1, "herd": herd, "y": y.round(4)}
 
 
 def _gremlin(store):
@@ -61,7 +48,8 @@ def reml():
     table("Pedigree", "Rounds", "Seconds", "Private, MB", "gremlin, s", "Ratio")
     for size in (10_000, 100_000):
         store = ainvstore.open(build(workload("dairy", size))[0])
-        csv.write_csv(pa.table(_records(store)), FOLDER / "records.csv")
+        records, _ = simulate(store)
+        csv.write_csv(pa.table(records), FOLDER / "records.csv")
         job = ["reml", store.path, FOLDER / "records.csv", "--animal", "id", "--trait", "y", "--factors", "herd"]
         fit = json.loads(subprocess.run([*AINVSTORE, *job, "--json"], check=True, capture_output=True).stdout)
         for name, true in TRUTH.items():
